@@ -118,7 +118,7 @@ class EventLog:
             )
         cut = self.times[count - 1]
         first = self.times <= cut
-        return self._take(first, end=cut), self._take(~first, start=cut)
+        return self.keep(first, end=cut), self.keep(~first, start=cut)
 
     def between(self, start: Instant | None = None, end: Instant | None = None) -> Self:
         """The events after `start`, up to and including `end`, with that window."""
@@ -126,7 +126,7 @@ class EventLog:
         high = np.inf if end is None else to_time(end, self.origin, "end")
         # The log's own first instant belongs to it, so that adjacent windows tile the log.
         keep = ((self.times > low) | (low <= self.start)) & (self.times <= high)
-        return self._take(keep, start=max(low, self.start), end=min(high, self.end))
+        return self.keep(keep, start=max(low, self.start), end=min(high, self.end))
 
     def select(
         self, *, users: Iterable[Any] | None = None, cascades: Iterable[Any] | None = None
@@ -135,10 +135,10 @@ class EventLog:
         log = self
         if users is not None:
             kept = np.unique(locate(self.users, users))
-            log = log._take(np.isin(log.user_index, kept)).relabel(users=self.users[kept])
+            log = log.keep(np.isin(log.user_index, kept)).relabel(users=self.users[kept])
         if cascades is not None:
             kept = np.unique(locate(self.cascades, cascades))
-            log = log._take(np.isin(log.cascade_index, kept)).relabel(cascades=self.cascades[kept])
+            log = log.keep(np.isin(log.cascade_index, kept)).relabel(cascades=self.cascades[kept])
         return log
 
     def top_cascades(self, count: int) -> Self:
@@ -171,7 +171,8 @@ class EventLog:
         start, end = self.start + shift, self.end + shift
         return replace(self, times=self.times + shift, start=start, end=end, origin=origin)
 
-    def _take(self, keep: NDArray[np.bool_], **window: Any) -> Self:
+    def keep(self, keep: NDArray[np.bool_], **window: Any) -> Self:
+        """The events marked in `keep`, with every label; `start=` and `end=` change the window."""
         return replace(
             self,
             user_index=self.user_index[keep],

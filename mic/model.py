@@ -144,6 +144,12 @@ class Model:
         arguments: dict[str, Any] = {**self._arguments(), "report": None, **changes}
         return type(self)(**arguments)
 
+    def with_report(self, report: FitReport) -> Self:
+        """The same parameters with another report."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, report=report)
+        return twin
+
     def align(self, log: EventLog) -> EventLog:
         """`log`, numbered by this model's labels and on its clock."""
         if not isinstance(log, EventLog):

@@ -24,7 +24,12 @@ def to_duration(value: Duration, unit: str | None, name: str, *, zero: bool = Fa
     if not isinstance(value, str | datetime.timedelta | np.timedelta64):
         return check_number(name, value, zero=zero)
     if unit is None:
-        raise InputError(f"{name}={value!r} needs a log whose time unit is known. Give a number.")
+        raise InputError(
+            f"{name}={value!r} needs a log whose time unit is known. Give a number, or read "
+            'the log with time_unit="s" (--time-unit).'
+        )
+    if isinstance(value, str) and not any(map(str.isalpha, value)) and ":" not in value:
+        raise InputError(f'{name}={value!r} is text without a unit. Give a number, or "{value}s".')
     try:
         seconds = pd.Timedelta(value.replace("d", "D") if isinstance(value, str) else value)
     except ValueError as error:
@@ -40,9 +45,12 @@ def to_time(value: Instant, origin: pd.Timestamp | None, name: str) -> float:
         return float(value)
     if origin is None:
         raise InputError(f"{name}={value!r} needs a log with dates. Give a number.")
-    date = pd.Timestamp(value)
-    date = date.tz_localize(origin.tz) if date.tz is None else date
-    return (date - origin) / pd.Timedelta(seconds=1)
+    try:
+        date = pd.to_datetime(value, format="ISO8601")
+        date = date.tz_localize(origin.tz) if date.tz is None else date
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f'{name}={value!r} is not a date like "2024-05-01 12:00".') from error
+    return offset(date, origin)
 
 
 def to_dates(times: Any, origin: pd.Timestamp | None) -> Any:
@@ -54,6 +62,11 @@ def offset(origin: pd.Timestamp | None, to: pd.Timestamp | None) -> float:
     """What to add to readings of a clock with `origin` to get readings of one with origin `to`."""
     if origin is None or to is None:
         return 0.0
+    if (origin.tz is None) != (to.tz is None):
+        raise InputError(
+            "Dates with a time zone cannot be compared with dates without one. Read both with "
+            "timezone= (--timezone)."
+        )
     return (origin - to) / pd.Timedelta(seconds=1)
 
 

@@ -79,7 +79,7 @@ class Events:
         return np.where(areas > 1e-9 * taus, areas, 0.0)
 
 
-def _firsts(counts: Integers) -> Integers:
+def _firsts(counts: Any) -> Integers:
     return np.append(0, np.cumsum(counts))
 
 
@@ -99,13 +99,14 @@ class Batch:
         self.width = len(events.shares)
         self.baseline = np.zeros((len(users), self.width))
         self.cold = np.ones(len(users), np.int8)
+        self.real = np.empty(0, bool)  # which rows are events, not pseudo-events
         self.last: Request | None = None
         self.built: tuple[Any, ...] | None = None
 
     def start_from(self, request: Request, baseline: Floats, weights: sparse.csr_array) -> None:
         """Start from these users' `baseline` and `weights` [user, source × scales + scale]."""
         self.baseline, self.last = baseline.copy(), request
-        self.cold = (~baseline.any(axis=1)).astype(np.int8)
+        self.cold[:] = ~baseline.any(axis=1)
         self._set_columns(weights.indptr, weights.indices, weights.data.copy())
 
     def weights(self, scales: int) -> sparse.csr_array:

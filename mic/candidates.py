@@ -52,7 +52,7 @@ def attractions(
                 carried = decay * future[later, cascade] if later > row else 0.0
                 future[row, cascade] = slopes[row, cascade] + carried
         for position, stream in enumerate(chosen):
-            event, last, row = streams.first[stream], streams.first[stream + 1], np.int64(0)
+            event, last, row = streams.first[stream], streams.first[stream + 1], 0
             while event < last and row < len(row_time):
                 age = row_time[row] - times[event]
                 if age <= 0.0:

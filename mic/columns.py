@@ -142,10 +142,12 @@ class Table:
             self.refuse(
                 role,
                 lacking,
-                'is a missing value. Fill it in, or drop such rows with on_missing="drop" (--on-missing drop).',
+                'is a missing value. Fill it in, or drop such rows with on_missing="drop" '
+                "(--on-missing drop).",
             )
         self.warn(
-            f"Dropped {lacking.sum():,} rows with a missing value. The first: {self.where(role, lacking.argmax())}."
+            f"Dropped {lacking.sum():,} rows with a missing value. The first: "
+            f"{self.where(role, lacking.argmax())}."
         )
         self.columns = {role: column[~lacking] for role, column in self.columns.items()}
         self.rows = self.rows[~lacking]

@@ -29,7 +29,8 @@ def _year_first(
             table.refuse(
                 "time",
                 found & (first != second),
-                "reads as day/month and as month/day, like every date here. Say which with dayfirst=True or False (--dayfirst or --monthfirst).",
+                "reads as day/month and as month/day, like every date here. Say which with "
+                "dayfirst=True or False (--dayfirst or --monthfirst).",
             )
     order = "day/month/year" if dayfirst else "month/day/year"
     day, month = (0, 1) if dayfirst else (1, 0)
@@ -74,7 +75,8 @@ def to_zone(
         table.refuse(
             "time",
             first.notna() & (first != second),
-            f'happened twice in {timezone}, as the clocks went back. Say which with repeated_hour="first" or "second" (--repeated-hour).',
+            f"happened twice in {timezone}, as the clocks went back. Say which with "
+            'repeated_hour="first" or "second" (--repeated-hour).',
         )
     return second if repeated_hour == "second" else first
 
@@ -148,7 +150,8 @@ def read_dates(
     table.refuse(
         "time",
         text.str.replace("GMT", "").str.contains(_ZONE_NAME),
-        "names its zone by an abbreviation, which can mean several. Remove it and give timezone= (--timezone), or write a UTC offset.",
+        "names its zone by an abbreviation, which can mean several. Remove it and give timezone= "
+        "(--timezone), or write a UTC offset.",
     )
     dates = _parse_any(text)
     table.refuse("time", dates.isna(), unreadable)

@@ -144,13 +144,15 @@ def _structure(
         return records, True
     if quoted is None and separator == "\t":
         notes.append(
-            f"{name}: quote marks were read as ordinary text, since the one on line {suspect} {problem}."
+            f"{name}: quote marks were read as ordinary text, since the one on line {suspect} "
+            f"{problem}."
         )
         return scan(content, separator, False), False
     raw = scan(content, separator, False)
     raise InputError(
-        f"{name}, line {suspect}: a quoted field in {_line(content, raw, suspect - 1)} {problem}. Correct it, or say "
-        "whether quote marks enclose fields with quoted=True or False (--quoted, --no-quoted)."
+        f"{name}, line {suspect}: a quoted field in {_line(content, raw, suspect - 1)} {problem}. "
+        "Correct it, or say whether quote marks enclose fields with quoted=True or False "
+        "(--quoted, --no-quoted)."
     )
 
 
@@ -210,9 +212,10 @@ def read_delimited(
     width, rows = len(layout.names), np.flatnonzero(keep)
     if len(long := rows[records.fields[rows] > width]):
         raise InputError(
-            f"{name}, line {records.line[long[0]]}: {_line(content, records, long[0])} has {records.fields[long[0]]} "
-            f"fields where {width} are expected. Put quotes around values that hold the separator {separator!r}, or "
-            "give the right separator= (--separator)."
+            f"{name}, line {records.line[long[0]]}: {_line(content, records, long[0])} has "
+            f"{records.fields[long[0]]} fields where {width} are expected. Put quotes around "
+            f"values that hold the separator {separator!r}, or give the right separator= "
+            "(--separator)."
         )
     if len(rows) and rows[-1] - rows[0] + 1 == len(rows):
         body = content[records.offset[rows[0]] : records.offset[rows[-1] + 1]]

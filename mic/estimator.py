@@ -129,8 +129,8 @@ def _request(settings: Settings, log: EventLog, last: Request | None) -> Request
         unseen = np.bincount(log.cascade_index, minlength=width) == 0
         interaction[unseen] = np.eye(width)[unseen]
     rhythm = settings.rhythm
-    for part in ("profile", "levels") if last is not None else ():
-        factors = getattr(last.rhythm, part)
+    for part in ("profile", "levels"):
+        factors = getattr(last.rhythm if last else rhythm, part)
         if len(factors) == len(getattr(rhythm, part)) and min(factors) > 0:
             rhythm = replace(rhythm, **{part: factors})
     return Request(
@@ -166,7 +166,8 @@ class Estimator:
 
     def fit(self, settings: Settings, *, tolerance: float = 1e-8, max_rounds: int = 500) -> Model:
         """The model that maximises the objective at these settings."""
-        log, notes = self.log, ()
+        log = self.log
+        notes: tuple[str, ...] = ()
         if self.solver is None or (self.screens and self.last and self.last.taus != settings.taus):
             self.solver = self._new_solver(settings)
         request = _request(settings, log, self.last)

@@ -5,7 +5,7 @@ __all__ = ['Streams', 'Entries', 'horizons', 'group_by_user', 'build_entries']
 
 # %% ../nbs/36_exposures.ipynb #e812d652
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -131,7 +131,7 @@ def build_entries(
     exposure to a row's own cascade is kept, which is all that the variant ic needs.
     """
     first, done = np.zeros(len(rows[1]) + 1, np.uint32), 0
-    parts = [np.empty(0, dtype) for dtype in (np.uint32, np.uint16, np.float32)]
+    parts: list[Any] = [np.empty(0, dtype) for dtype in (np.uint32, np.uint16, np.float32)]
     room = 8 * len(first) + width * len(columns[1])
     while done < len(rows[0]) - 1:
         if room >= 2**32:

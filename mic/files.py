@@ -26,8 +26,9 @@ def check_size(name: str, size: int, packed: int, max_bytes: int | None) -> None
     limit = max_bytes or min(MAX_BYTES, max(100_000_000, 500 * packed))
     if size > limit:
         raise InputError(
-            f"{name} holds more than {limit / 1e6:,.6g} MB once unpacked. Keep only the columns and the "
-            "period you need, or raise max_bytes= (--max-bytes) if you have ten times that in memory."
+            f"{name} holds more than {limit / 1e6:,.6g} MB once unpacked. Keep only the columns "
+            "and the period you need, or raise max_bytes= (--max-bytes) if you have ten times that "
+            "in memory."
         )
 
 
@@ -109,7 +110,8 @@ def to_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -
         content = text.lstrip("\ufeff").encode()
     if b"\0" in content:
         raise InputError(
-            f"{name} is not text, nor Parquet or xlsx. Save it as CSV or xlsx, or give its encoding= (--encoding)."
+            f"{name} is not text, nor Parquet or xlsx. Save it as CSV or xlsx, or give its "
+            "encoding= (--encoding)."
         )
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -137,6 +139,7 @@ def _legacy(
             warn(notes[-1])
             return text
     raise InputError(
-        f"{name}, line {line}: {around!r} is not {error.encoding} text. Give the file's encoding= (--encoding), "
+        f"{name}, line {line}: {around!r} is not {error.encoding} text. Give the file's encoding= "
+        "(--encoding), "
         'such as "cp1252", or save it as UTF-8 CSV or xlsx.'
     ) from error

@@ -46,14 +46,14 @@ def check_fittable(log: EventLog) -> None:
         )
     if len(log.cascades) > MAX_CASCADES:
         raise InputError(
-            f"The log has {len(log.cascades):,} cascades ({some(log.cascades, 3)}); a fit takes up to "
-            f"{MAX_CASCADES}. If these are unique ids, choose another column with cascade=. "
+            f"The log has {len(log.cascades):,} cascades ({some(log.cascades, 3)}); a fit takes up "
+            f"to {MAX_CASCADES}. If these are unique ids, choose another column with cascade=. "
             "Otherwise keep the largest with log.top_cascades(50), or --top-cascades 50."
         )
     if len(log.users) > MAX_USERS:
         raise InputError(
-            f"The log has {len(log.users):,} users; a fit takes up to {MAX_USERS:,}. Check the user "
-            "column, or keep the active ones with log.active_users(5), or --min-events 5."
+            f"The log has {len(log.users):,} users; a fit takes up to {MAX_USERS:,}. Check the "
+            "user column, or keep the active ones with log.active_users(5), or --min-events 5."
         )
 
 
@@ -78,7 +78,8 @@ def _rhythm(log: EventLog, period: Duration | None, bins: int | None, changes: A
         instants = tuple(sorted({to_time(change, log.origin, "changes") for change in listed}))
     if instants and not log.start < instants[0] <= instants[-1] < log.end:
         raise InputError(
-            f"Change points must lie inside the log's window, {log.start} to {log.end}; got {some(instants)}."
+            f"Change points must lie inside the log's window, {log.start} to {log.end}; got "
+            f"{some(instants)}."
         )
     if max(count, len(instants)) > MAX_BINS:
         raise InputError(f"A rhythm takes up to {MAX_BINS:,} bins and as many change points.")
@@ -105,21 +106,21 @@ def candidate_edges(log: EventLog, graph: Any) -> tuple[sparse.csr_array | None,
 def _concerns(model: Model, log: EventLog, report: FitReport) -> Iterator[str]:
     if not report.converged:
         yield (
-            f"The fit has not converged after {report.rounds} rounds; a gain of {report.gap:.2g} in "
-            "log-likelihood is still predicted. Raise max_rounds, or lower beta."
+            f"The fit has not converged after {report.rounds} rounds; a gain of {report.gap:.2g} "
+            "in log-likelihood is still predicted. Raise max_rounds, or lower beta."
         )
     if model.spectral_radius >= 1:
         yield (
-            f"The fitted model is unstable (spectral radius {model.spectral_radius:.3g}): it describes "
-            "the log, but long simulations and forecasts will explode. A trend in activity often "
-            "causes this; try changes=, a shorter tau or a larger penalty."
+            f"The fitted model is unstable (spectral radius {model.spectral_radius:.3g}): it "
+            "describes the log, but long simulations and forecasts will explode. A trend in "
+            "activity often causes this; try changes=, a shorter tau or a larger penalty."
         )
     step, tau = clock_step(log.times), model.kernel.taus[0]
     if tau < 2 * step and model.weights[0].nnz:
         yield (
-            f"The clock ticks every {format_duration(step, log.unit)}, which is coarse beside tau = "
-            f"{format_duration(tau, log.unit)}. Events in the same tick cannot excite one another, so "
-            "quick influence is underestimated. Use finer timestamps if you have them."
+            f"The clock ticks every {format_duration(step, log.unit)}, which is coarse beside tau "
+            f"= {format_duration(tau, log.unit)}. Events in the same tick cannot excite one "
+            "another, so quick influence is underestimated. Use finer timestamps if you have them."
         )
 
 
@@ -302,8 +303,8 @@ def _folds(log: EventLog, unknown: list[str]) -> list[tuple[EventLog, EventLog]]
     folds = forward_folds(log)
     if not folds and (needed := [name for name in unknown if name in ("tau", "beta")]):
         raise InputError(
-            f"Choosing {' and '.join(needed)} takes at least {MIN_EVENTS_TO_CHOOSE} events, spread over "
-            f"time; the log has {len(log)}. Give {' and '.join(needed)} yourself."
+            f"Choosing {' and '.join(needed)} takes at least {MIN_EVENTS_TO_CHOOSE} events, spread "
+            f"over time; the log has {len(log)}. Give {' and '.join(needed)} yourself."
         )
     return folds
 

@@ -36,7 +36,8 @@ def read_json(content: bytes, name: str, roles: dict[str, Any], notes: list[str]
         except (ValueError, RecursionError) as error:
             line += getattr(error, "lineno", 1) - 1
             raise InputError(
-                f"{name}, line {line}: {text[:60].decode(errors='ignore')!r} is not valid JSON. Correct or remove it."
+                f"{name}, line {line}: {text[:60].decode(errors='ignore')!r} is not valid JSON. "
+                "Correct or remove it."
             ) from error
 
     if content.lstrip().startswith(b"["):
@@ -49,7 +50,8 @@ def read_json(content: bytes, name: str, roles: dict[str, Any], notes: list[str]
     for number, item in items.items():
         if not isinstance(item, dict):
             raise InputError(
-                f"{name}, {word} {number}: expected an object with named fields; got {str(item)[:60]!r}."
+                f"{name}, {word} {number}: expected an object with named fields; got "
+                f"{str(item)[:60]!r}."
             )
     records = [dict(_flatten(item)) for item in items.values()]
     names = list(dict.fromkeys(key for record in records for key in record))
@@ -126,7 +128,8 @@ def read_workbook(
         sheet = likely[0]
     if sheet not in sheets:
         raise InputError(
-            f"{name} has the sheets {some(sheets, 20)}. Choose one that holds the table with sheet= (--sheet)."
+            f"{name} has the sheets {some(sheets, 20)}. Choose one that holds the table with "
+            "sheet= (--sheet)."
         )
     source, numbers = f"{name}, sheet {sheet!r}", list(sheets[sheet])
     layout = find_layout(samples[sheet], numbers, roles, source, header)

@@ -84,8 +84,9 @@ def find_layout(
         and rows[top - 1][0][:1] not in "#%"
     ):
         raise InputError(
-            f"{source}, row {numbers[top]} looks like the header, but the row above it looks like data. Use "
-            f"skip_rows={numbers[top] - 1} (--skip-rows) to start there, or header=False (--no-header) if it is data too."
+            f"{source}, row {numbers[top]} looks like the header, but the row above it looks like "
+            f"data. Use skip_rows={numbers[top] - 1} (--skip-rows) to start there, or header=False "
+            "(--no-header) if it is data too."
         )
     if header is False:
         if edges and list(roles) == list(roles.values()):
@@ -109,6 +110,7 @@ def _is_header(rows: list[list[str]], roles: dict[str, Any], where: str) -> bool
     if below and all(map(_is_number, below)):
         return True
     raise InputError(
-        f"{where}: {first[:2]} may be a header or an edge. Say header=False (--no-header) if it is an edge from "
-        "source to target, or name the columns with source= and target= (--source, --target)."
+        f"{where}: {first[:2]} may be a header or an edge. Say header=False (--no-header) if it is "
+        "an edge from source to target, or name the columns with source= and target= (--source, "
+        "--target)."
     )

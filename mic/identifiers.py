@@ -46,7 +46,8 @@ def _is_rounded(label: Any) -> bool:
 
 def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integers], pd.Index]:
     """Each of these columns as positions in one shared list of labels."""
-    codes, spellings = [], []
+    codes: list[Integers] = []
+    spellings: list[Any] = []
     for role in roles:
         column = table.columns[role]
         if (
@@ -62,15 +63,16 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
             table.refuse(
                 role,
                 [not isinstance(value, Hashable) for value in column],
-                f"holds several values where one {name} is needed. Make a row for each, with DataFrame.explode.",
+                f"holds several values where one {name} is needed. Make a row for each, with "
+                "DataFrame.explode.",
             )
             raise
         found = distinct.tolist()
         if rounded := [i for i, label in enumerate(found) if _is_rounded(label)]:
             table.warn(
-                f"{table.where(role, np.argmax(positions == rounded[0]))} looks like an id that a spreadsheet or a "
-                f"float has rounded, as do {len(rounded) - 1:,} others. Different {name}s may have merged. "
-                "Export the column again, as text."
+                f"{table.where(role, np.argmax(positions == rounded[0]))} looks like an id that a "
+                f"spreadsheet or a float has rounded, as do {len(rounded) - 1:,} others. Different "
+                f"{name}s may have merged. Export the column again, as text."
             )
         codes.append(positions + len(spellings))
         spellings += found
@@ -78,6 +80,7 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
     merged, labels = encode(tidy, name)
     if (lost := len(set(map(str, spellings))) - len(labels)) > 0:
         table.notes.append(
-            f"{table.source}: {lost:,} spellings of {name}s differed from others only in spaces or form, and were merged."
+            f"{table.source}: {lost:,} spellings of {name}s differed from others only in spaces or "
+            "form, and were merged."
         )
     return [merged[positions] for positions in codes], labels

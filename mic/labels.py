@@ -33,7 +33,7 @@ def encode(values: pd.Series, name: str) -> tuple[Integers, pd.Index]:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.codes.to_numpy(), as_labels(values.cat.categories, name)
     positions, distinct = pd.factorize(values)
-    labels = as_labels(distinct, name)
+    labels = as_labels(list(distinct), name)
     order = np.arange(len(labels))
     with suppress(TypeError):  # mixed types have no order
         order = labels.argsort()

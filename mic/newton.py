@@ -16,7 +16,7 @@ from .quadratic import bounded_step
 def _cold_start(problem: Problem, theta: Floats, gradient: Floats) -> None:
     width, events = len(problem.interaction), 0.0
     for row in range(*problem.span):
-        events += problem.rows.count[row]
+        events += problem.rows.copies[row]
     for unknown in range(len(theta)):
         parts = width if unknown < width else len(theta) - width
         theta[unknown] = 0.5 * events / parts / problem.cost[unknown]

@@ -20,7 +20,7 @@ class Rows(NamedTuple):
     """The rows of a group of users, with room for what evaluating them finds."""
 
     cascade: Integers  # [row]
-    count: Floats  # [row]
+    copies: Floats  # [row], the count: 1 for a real event
     factor: Floats  # [row], the rhythm at the row's time
     rate: Floats  # [row]; found: λ, or with linear mixing the pull of the row's cascade
     chance: Floats  # [row, cascade]; found with Boltzmann mixing: f
@@ -61,8 +61,8 @@ def evaluate_linear(problem: Problem, theta: Floats, gradient: Floats) -> float:
         if pull <= 0.0:
             return -np.inf
         rows.rate[row], rows.term[row] = pull, math.log(pull)
-        total += rows.count[row] * rows.term[row]
-        share = rows.count[row] / pull
+        total += rows.copies[row] * rows.term[row]
+        share = rows.copies[row] / pull
         gradient[cascade] += share * rows.factor[row]
         for entry in range(first[row], first[row + 1]):
             gradient[width + column[entry]] += (
@@ -82,7 +82,7 @@ def _evaluate_boltzmann(problem: Problem, theta: Floats, gradient: Floats) -> fl
     exposure, slope, pulls, chance = np.empty(width), np.empty(width), np.empty(width), rows.chance
     present, total = np.empty(width, np.bool_), _pay(problem.cost, theta, gradient)
     for row in range(*problem.span):
-        cascade, count, factor = rows.cascade[row], rows.count[row], rows.factor[row]
+        cascade, count, factor = rows.cascade[row], rows.copies[row], rows.factor[row]
         rate = 0.0
         for other in range(width):
             present[other], exposure[other], pulls[other] = False, 0.0, factor * theta[other]
@@ -143,7 +143,7 @@ def curvature_at(problem: Problem, slot: Integers, size: int) -> Floats:
     stack, stacked = np.zeros((max(128, 4 * depth), size)), 0
 
     for row in range(*problem.span):
-        cascade, root = rows.cascade[row], math.sqrt(rows.count[row])
+        cascade, root = rows.cascade[row], math.sqrt(rows.copies[row])
         timing = root / rows.rate[row]
         count, previous = 0, -1
         for entry in range(first[row], first[row + 1]):

@@ -67,7 +67,7 @@ def bounded_step(curvature: Floats, gradient: Floats, lower: Floats, step: Float
         for position in range(count):
             move[position] = slope[free[position]]
         _substitute(factor, count, move)
-        length, blocked = 1.0, np.int64(-1)
+        length, blocked = 1.0, -1
         for position in range(count):
             room = lower[free[position]] - step[free[position]]
             if length * move[position] < room:
@@ -79,12 +79,12 @@ def bounded_step(curvature: Floats, gradient: Floats, lower: Floats, step: Float
                 slope[other] -= change * curvature[variable, other]
         if blocked >= 0:
             step[free[blocked]] = lower[free[blocked]]
-            _bind_one(factor, free, count, blocked)
+            _bind_one(factor, free, count, np.int64(blocked))
             count -= 1
             continue
         for position in range(count):
             slope[free[position]] = 0.0
-        best, promise = np.int64(-1), 1e-18
+        best, promise = -1, 1e-18
         for variable in range(size):
             if (
                 slope[variable] > 0.0
@@ -93,7 +93,7 @@ def bounded_step(curvature: Floats, gradient: Floats, lower: Floats, step: Float
                 best, promise = variable, slope[variable] ** 2 / curvature[variable, variable]
         if best < 0:
             break
-        _free_one(factor, free, count, curvature, best)
+        _free_one(factor, free, count, curvature, np.int64(best))
         count += 1
     gain = 0.0
     for variable in range(size):

@@ -49,9 +49,10 @@ def event_fields(
     table.settle_missing(on_missing)
     times = read_times(table, options)
     (user,), users = read_labels(table, ["user"], "user")
-    cascade, cascades = np.zeros(len(user), np.int32), pd.Index(["all"])
     if "cascade" in table.columns:
         (cascade,), cascades = read_labels(table, ["cascade"], "cascade")
+    else:
+        cascade, cascades = np.zeros(len(user), np.int32), pd.Index(["all"])
 
     values = times.values
     order = np.argsort(values) if (values[1:] < values[:-1]).any() else np.arange(len(values))
@@ -70,15 +71,17 @@ def event_fields(
                 else "count as events; drop_duplicates=True (--drop-duplicates) drops them"
             )
             table.notes.append(
-                f"{table.source}: {repeats.sum():,} rows repeat another's user, time and cascade, and {fate}."
+                f"{table.source}: {repeats.sum():,} rows repeat another's user, time and cascade, "
+                f"and {fate}."
             )
             if drop_duplicates:
                 order, values = order[~repeats], values[~repeats]
 
     if (stray := _strays(values)) is not None:
         table.warn(
-            f"{table.where('time', order[stray])} lies far from nearly all other times, and stretches the window. "
-            "Correct it, or cut the log with log.between() (--after, --until)."
+            f"{table.where('time', order[stray])} lies far from nearly all other times, and "
+            "stretches the window. Correct it, or cut the log with log.between() (--after, "
+            "--until)."
         )
     first = values[0] if len(values) else 0.0
     first = first if start is None else read_instant(start, "start", times)
@@ -88,7 +91,8 @@ def event_fields(
         table.refuse(
             "time",
             (times.values < first) | (times.values > last),
-            "lies outside the window. Widen start= or end=, or cut the log afterwards with log.between() (--after, --until).",
+            "lies outside the window. Widen start= or end=, or cut the log afterwards with "
+            "log.between() (--after, --until).",
         )
     return {
         "user_index": user[order],

@@ -227,7 +227,8 @@ def remarks(search: Search, settings: Settings) -> list[str]:
     values = {"beta": settings.beta, "the longest tau": settings.taus[-1]}
     unit = search.log.unit
     return [
-        f"The choice of {name} ({format_duration(values.get(name, settings.taus[0]), unit)}) {note}."
+        f"The choice of {name} ({format_duration(values.get(name, settings.taus[0]), unit)}) "
+        f"{note}."
         for name, note in search.notes.items()
         if name not in ("penalty", "shrinkage")
     ]

@@ -87,7 +87,8 @@ def _plain_numbers(table: Table, text: pd.Series, decimal: str | None) -> pd.Ser
             table.refuse(
                 "time",
                 commas | points,
-                'may hold decimals or thousands. Say which mark is the decimal one: decimal="." or decimal="," (--decimal).',
+                'may hold decimals or thousands. Say which mark is the decimal one: decimal="." or '
+                'decimal="," (--decimal).',
             )
     return text.str.replace(f"[^0-9eE+{mark}-]", "", regex=True).str.replace(",", ".")
 
@@ -112,7 +113,8 @@ def _refuse_compact_dates(table: Table, numbers: Any) -> None:
         table.refuse(
             "time",
             [True],
-            f'may be a date or a number. Say which: time_format="{layout}" (--time-format) or time_unit="plain" (--time-unit).',
+            f'may be a date or a number. Say which: time_format="{layout}" (--time-format) or '
+            'time_unit="plain" (--time-unit).',
         )
 
 
@@ -128,7 +130,8 @@ def _from_numbers(
         unit = unix or "plain"
         if unix:
             table.notes.append(
-                f'{table.source}: times were read as Unix time in {unit}; time_unit="plain" leaves them as numbers.'
+                f'{table.source}: times were read as Unix time in {unit}; time_unit="plain" leaves '
+                "them as numbers."
             )
     options = replace(options, time_unit=unit)
     if unit == "excel":
@@ -169,7 +172,8 @@ def _from_numbers(
         table.refuse(
             "time",
             np.abs(numbers) > 2**53,
-            "is too large to keep exactly. Give its time_unit (--time-unit), or subtract the first time.",
+            "is too large to keep exactly. Give its time_unit (--time-unit), or subtract the first "
+            "time.",
         )
     if unit == "plain":
         return Times(numbers.astype(float), None, None, options)
@@ -240,6 +244,7 @@ def read_instant(value: Any, name: str, times: Times) -> float:
     instant = read_times(table, options, dated=origin is not None)
     if (instant.origin is None) != (origin is None):
         raise InputError(
-            f"{name}={value!r} must be {'a number' if origin is None else 'a date'}, like the log's times."
+            f"{name}={value!r} must be {'a number' if origin is None else 'a date'}, like the "
+            "log's times."
         )
     return float(instant.values[0]) + offset(instant.origin, origin)

@@ -14,7 +14,7 @@ from scipy import sparse
 from .candidates import attractions
 from .compiled import Floats, Integers
 from .coupling import exposure_slopes, factor_slopes, interaction_derivatives
-from .exposures import Streams, build_entries, group_by_user, horizons
+from .exposures import Entries, Streams, build_entries, group_by_user, horizons
 from .newton import solve_users
 from .notation import EventLog
 from .objective import LINEAR, Rows
@@ -35,6 +35,23 @@ class Request:
     learn_interaction: bool = False
     tolerance: float = 1e-10  # predicted gain per event at which a user is solved
     explore: bool = True  # whether to look beyond the working sets
+
+    @property
+    def settings(self) -> tuple[Any, ...]:
+        """What stays the same through the rounds of one fit."""
+        return (
+            self.taus,
+            self.beta,
+            self.prior,
+            self.penalty,
+            self.shrinkage,
+            self.learn_interaction,
+        )
+
+    @property
+    def matching(self) -> bool:
+        """Whether only exposure to an event's own cascade matters, as in the variant ic."""
+        return self.beta == LINEAR and not self.learn_interaction
 
 
 @dataclass(frozen=True)
@@ -117,15 +134,18 @@ class Batch:
     def solve(self, request: Request, areas: Floats, stop: Integers) -> Summary:
         """Bring every user to their optimum. `areas` is from `Events.areas`."""
         explore = request.explore or self.built is None
+        changed = self.built is None or self.last is None or self.last.settings != request.settings
         self._adapt(request, areas)
         rows, window, baseline_cost = self._rows(request)
         costs = (areas + request.penalty * np.array(request.taus)).ravel()
-        objective = -np.inf
-        while True:
+        chosen, results = np.arange(len(self.users)), np.full((len(self.users), 2), -np.inf)
+        if self.built != (request.taus, request.matching):
             self._build(request)
-            before = objective
-            firsts = self.first_row, self.first_column
-            objective, gap = solve_users(
+        if changed:
+            self._keep_curvatures(request, np.ones(len(self.users), bool))
+        while len(chosen) and not stop[0]:
+            firsts, before = (self.first_row, self.first_column), results[chosen, 0]
+            results[chosen] = solve_users(
                 rows,
                 self.entries,
                 firsts,
@@ -135,14 +155,18 @@ class Batch:
                 self.baseline,
                 self.weight,
                 self.cold,
+                self.kept,
+                chosen,
                 request.tolerance,
                 stop,
             )
             self.cold[:] = 0
-            gained = objective - before > request.tolerance * len(self.real)
-            if stop[0] or not (explore and gained and self._grow(request, rows, costs)):
-                break
+            gained = (
+                results[chosen, 0] - before > request.tolerance * np.diff(self.first_row)[chosen]
+            )
+            chosen = self._grow(request, rows, costs, chosen[gained & explore])
 
+        (objective, gap), firsts = results.sum(axis=0), (self.first_row, self.first_column)
         total = self.baseline.sum()
         integral = total * window + self.weight @ areas.ravel()[self.keys]
         derivatives: dict[str, Any] = {}
@@ -235,35 +259,44 @@ class Batch:
         )
         return rows, window, window + added_time
 
-    def _build(self, request: Request) -> None:
-        matching = request.beta == LINEAR and not request.learn_interaction
-        if self.built != (request.taus, matching):
-            taus = np.array(request.taus)
-            self.entries = build_entries(
-                self.events.streams,
-                (self.first_row, self.row_time, self.row_cascade),
-                (self.first_column, self.keys),
-                taus,
-                horizons(taus, self.events.log.duration),
-                self.width,
-                matching=matching,
-            )
-            self.built = request.taus, matching
+    def _build(self, request: Request, stale: Any = None) -> None:
+        """Compute the exposures of every user, or of those marked `stale`."""
+        taus = np.array(request.taus)
+        self.entries: Entries = build_entries(
+            self.events.streams,
+            (self.first_row, self.row_time, self.row_cascade),
+            (self.first_column, self.keys),
+            taus,
+            horizons(taus, self.events.log.duration),
+            self.width,
+            matching=request.matching,
+            update=None if stale is None else (self.entries, stale),
+        )
+        self.built = request.taus, request.matching
 
-    def _grow(self, request: Request, rows: Rows, costs: Floats) -> bool:
-        """Admit the candidates that would raise the objective. Return whether there were any."""
+    def _keep_curvatures(self, request: Request, stale: Any) -> None:
+        """Make room for curvatures, unless they would dwarf the rows; forget the `stale` users'."""
+        unknowns = self.width + np.diff(self.first_column)
+        worth = request.learn_interaction & (unknowns**2 <= 300 * np.diff(self.first_row))
+        sizes = (1 + unknowns + unknowns**2) * worth
+        first, values = _firsts(sizes), np.zeros(sizes.sum())
+        for i in np.flatnonzero(worth & ~stale):
+            values[first[i] : first[i + 1]] = self.kept[1][self.kept[0][i] : self.kept[0][i + 1]]
+        self.kept: tuple[Integers, Floats] = first, values
+
+    def _grow(self, request: Request, rows: Rows, costs: Floats, chosen: Integers) -> Integers:
+        """Admit the candidates that would help the `chosen` users. Return those who took any."""
         log, taus = self.events.log, np.array(request.taus)
         scales, horizon = len(taus), horizons(taus, log.duration)
         everybody = np.arange(len(log.users))
         counts = len(everybody) if self.sources is None else np.diff(self.sources.indptr)
-        unsure = np.flatnonzero(np.diff(self.first_column) < counts * scales)
+        unsure = chosen[(np.diff(self.first_column) < counts * scales)[chosen]]
         if not len(unsure):
-            return False
-        slopes = exposure_slopes(rows, request.interaction, request.beta)
+            return unsure
         keys, weights = (
             np.split(part, self.first_column[1:-1]) for part in (self.keys, self.weight)
         )
-        grown = False
+        grown = np.zeros(len(self.users), bool)
         for i in unsure:
             if self.sources is None:
                 sources = everybody
@@ -277,7 +310,10 @@ class Batch:
                 self.first_row[i + 1] - self.events.counts[self.users[i]], self.first_row[i + 1]
             )
             pull = np.zeros((len(sources), scales))
-            attractions(*scan, self.row_time[own], slopes[own], taus, horizon, pull)
+            slopes = exposure_slopes(
+                Rows(*(part[own] for part in rows)), request.interaction, request.beta
+            )
+            attractions(*scan, self.row_time[own], slopes, taus, horizon, pull)
             offered = (sources[:, None] * scales + np.arange(scales)).ravel()
             ratio = pull.ravel() / np.where(costs[offered] > 0, costs[offered], np.inf)
             held = np.searchsorted(offered, keys[i])
@@ -291,8 +327,10 @@ class Batch:
                     merged[order],
                     np.append(weights[i][used], np.zeros(len(wanted)))[order],
                 )
-                self.cold[i], grown = len(wanted) > 3 * used.sum(), True
-        if grown:
+                self.cold[i], grown[i] = len(wanted) > 3 * used.sum(), True
+        if grown.any():
             first = _firsts(np.array([len(part) for part in keys]))
             self._set_columns(first, np.concatenate(keys), np.concatenate(weights))
-        return grown
+            self._build(request, grown)
+            self._keep_curvatures(request, grown)
+        return np.flatnonzero(grown)

@@ -21,7 +21,7 @@ COMMON_NAMES = {
     "time": "time timestamp createdat sentat postedat created createdutc datetime date when t ts",
     "cascade": "cascade topic hashtag tag category product prod item mark artist",
     # Influence runs from the account that is followed to its follower.
-    "source": "source src from fromnode sender influencer leader followee followed following follows",
+    "source": "source src from fromnode sender influencer followee followed following follows",
     "target": "target dst to tonode recipient receiver influenced follower followers",
 }
 
@@ -83,7 +83,8 @@ def choose_columns(roles: dict[str, Any], names: Sequence[Any], source: str) -> 
         if role not in chosen:
             problem = f"has no column {wanted!r}"
             if options[role]:
-                problem = f"has several columns that could be the {role}: {some(names[i] for i in options[role])}"
+                rivals = some(names[i] for i in options[role])
+                problem = f"has several columns that could be the {role}: {rivals}"
             advice = {
                 "cascade": " If the log has a single cascade, say cascade=None (--no-cascade).",
                 "source": " The source influences the target, so it is the account that is followed.",

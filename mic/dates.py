@@ -82,7 +82,11 @@ def to_zone(
 
 # %% ../nbs/07_dates.ipynb #8646da91
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-_FULL_DATE = rf"(?i)^\d{{4}}[./-]\d{{1,2}}[./-]\d|^\d{{8}}T|{_MONTH}[a-z]*\.?[ -]+\d{{1,2}}\D.*\d{{4}}|\d[a-z.]*[ -]{_MONTH}[a-z]*[., -]+\d{{2}}"
+_FULL_DATE = (
+    r"(?i)^\d{4}[./-]\d{1,2}[./-]\d|^\d{8}T"  # year first
+    rf"|{_MONTH}[a-z]*\.?[ -]+\d{{1,2}}\D.*\d{{4}}"  # Oct 10, 2018
+    rf"|\d[a-z.]*[ -]{_MONTH}[a-z]*[., -]+\d{{2}}"  # 10 Oct 2018
+)
 _OFFSET = r"\d:?\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])? ?(?:Z|UTC|GMT|[+-]\d{1,2}(?::?\d\d)?)(?: \d{4})?$"
 _ZONE_NAME = r":\d\d(?:\.\d+)?(?: ?[AP]M)? (?:[A-Z]{1,3}[SDE]T|[A-Z]{1,3}T|MSK|MES?Z)\b"
 
@@ -120,7 +124,10 @@ def read_dates(
     repeated_hour: str | None,
 ) -> tuple[pd.Series, bool | None]:
     """The dates in `text`, and the order of day and month if that had to be decided."""
-    unreadable = 'is not a number or a date that mic can read. Correct it, or give its layout, as in time_format="%d.%m.%Y %H:%M" (--time-format).'
+    unreadable = (
+        "is not a number or a date that mic can read. Correct it, or give its layout, as in "
+        'time_format="%d.%m.%Y %H:%M" (--time-format).'
+    )
     if layout is not None:
         try:
             dates = _parse(text, layout, "%z" in layout.lower())

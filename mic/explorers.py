@@ -29,7 +29,7 @@ def _table(title: str, table: pd.DataFrame) -> str:
         border=0,
         justify="right",
     )
-    style = "<style>.mic-table td, .mic-table th {padding: 0 8px; text-align: right; line-height: 1.5}</style>"
+    style = "<style>.mic-table :is(td, th) {padding: 0 8px; text-align: right; line-height: 1.5}</style>"
     return f'{style}<div class="mic-table mathjax_ignore"><b>{html.escape(title)}</b>{body}</div>'
 
 
@@ -160,7 +160,8 @@ class Explorer(widgets.VBox):
             table = pd.DataFrame({"with": counts[0], "without": counts[1]}, self.model.users)
             hit = table.iloc[np.argsort(counts[1] - counts[0], kind="stable")[:5]]
             self.removal = pd.concat([table.sum().to_frame("everybody").T, hit])
-            title = f"Events in the next {format_duration(horizon[0], self.events.unit)}, with and without {user}"
+            span = format_duration(horizon[0], self.events.unit)
+            title = f"Events in the next {span}, with and without {user}"
             self.details.value += "<br>" + _table(title, self.removal)
 
 

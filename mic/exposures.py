@@ -54,6 +54,18 @@ def group_by_user(
 
 # %% ../nbs/36_exposures.ipynb #149a1fe8
 @compiled
+def _copy(earlier: Entries, entries: Entries, low: int, high: int) -> None:
+    """Copy a run of rows, which may now begin at another entry."""
+    old, new = earlier.first[low], entries.first[low]
+    for row in range(low, high):
+        entries.first[row + 1] = new + earlier.first[row + 1] - old
+    for entry in range(earlier.first[high] - old):
+        entries.column[new + entry] = earlier.column[old + entry]
+        entries.cascade[new + entry] = earlier.cascade[old + entry]
+        entries.value[new + entry] = earlier.value[old + entry]
+
+
+@compiled
 def _fill(
     streams: Streams,
     rows: tuple[Integers, Floats, Integers],
@@ -63,6 +75,8 @@ def _fill(
     width: int,
     matching: bool,
     entries: Entries,
+    earlier: Entries,
+    stale: NDArray[np.bool_],
     done: int,
 ) -> int:
     """Write the entries of users from `done` on, as far as they fit; return the next user."""
@@ -70,13 +84,19 @@ def _fill(
     first_column, keys = columns
     times, smallest = streams.times, np.exp(-horizon / taus)
     for user in range(done, len(first_row) - 1):
+        low, high = first_row[user], first_row[user + 1]
+        count = np.int64(entries.first[low])
+        if not stale[user]:
+            if count + earlier.first[high] - earlier.first[low] > len(entries.value):
+                return user
+            _copy(earlier, entries, low, high)
+            continue
         own = keys[first_column[user] : first_column[user + 1]]
         source, scale = own // len(taus), own % len(taus)
         cursor, stop = streams.first[source], streams.first[source + 1]
         sums, latest = np.zeros((len(own), width)), np.full(len(own), -1e300)
         wake = latest.copy()  # nothing is felt through a column before this time
-        count = np.int64(entries.first[first_row[user]])
-        for row in range(first_row[user], first_row[user + 1]):
+        for row in range(low, high):
             if count + len(own) * width > len(entries.value):
                 return user
             now = row_time[row]
@@ -104,8 +124,8 @@ def _fill(
                     wake[column] = times[event] if event < last else np.inf
                     continue
                 decay = math.exp((latest[column] - now) / tau)
-                low, high = (row_cascade[row], row_cascade[row] + 1) if matching else (0, width)
-                for cascade in range(low, high):
+                wanted = (row_cascade[row], row_cascade[row] + 1) if matching else (0, width)
+                for cascade in range(*wanted):
                     value = sums[column, cascade] * decay
                     entries.column[count], entries.cascade[count] = column, cascade
                     entries.value[count] = value
@@ -123,16 +143,19 @@ def build_entries(
     width: int,
     *,
     matching: bool = False,
+    update: tuple[Entries, NDArray[np.bool_]] | None = None,
 ) -> Entries:
     """The exposures of a group of users.
 
     `rows` holds each user's first row, then each row's time and cascade. `columns` holds each
     user's first column, then each column's key, source × scales + scale. With `matching`, only
-    exposure to a row's own cascade is kept, which is all that the variant ic needs.
+    exposure to a row's own cascade is kept, which is all that the variant ic needs. `update` holds
+    earlier entries of the same rows, and marks the users whose columns have changed since.
     """
     first, done = np.zeros(len(rows[1]) + 1, np.uint32), 0
     parts: list[Any] = [np.empty(0, dtype) for dtype in (np.uint32, np.uint16, np.float32)]
-    room = 8 * len(first) + width * len(columns[1])
+    earlier, stale = update or (Entries(first, *parts), np.ones(len(rows[0]) - 1, bool))
+    room = 2 * len(earlier.value) + 8 * len(first) + width * len(columns[1])
     while done < len(rows[0]) - 1:
         if room >= 2**32:
             raise MemoryError
@@ -142,6 +165,16 @@ def build_entries(
             new[:used] = old[:used]
         parts, room = grown, 4 * room
         done = _fill(
-            streams, rows, columns, taus, horizon, width, matching, Entries(first, *parts), done
+            streams,
+            rows,
+            columns,
+            taus,
+            horizon,
+            width,
+            matching,
+            Entries(first, *parts),
+            earlier,
+            stale,
+            done,
         )
     return Entries(first, *(part[: first[-1]].copy() for part in parts))

@@ -54,12 +54,17 @@ def _line_search(
 
 @compiled
 def _solve_user(
-    problem: Problem, theta: Floats, cold: bool, tolerance: float, stop: Integers
+    problem: Problem, theta: Floats, cold: bool, kept: Floats, tolerance: float, stop: Integers
 ) -> tuple[float, float]:
-    """Maximise from `theta`, in place. Return the objective and the gain still predicted."""
+    """Maximise from `theta`, in place. Return the objective and the gain still predicted.
+
+    `kept`, unless it is empty, carries the curvature between calls: its size, or 0 if there is
+    none yet, then the unknowns that it covers, then its entries.
+    """
     rows, width = problem.rows, len(problem.interaction)
     gradient, step = np.empty(len(theta)), np.zeros(len(theta))
     value = -np.inf if cold else evaluate(problem, theta, gradient)
+    fresh = value == -np.inf or len(kept) == 0 or kept[0] == 0
     if value == -np.inf:
         _cold_start(problem, theta, gradient)
         value = evaluate(problem, theta, gradient)
@@ -70,23 +75,34 @@ def _solve_user(
         if problem.beta == LINEAR and problem.entries.first[row] == problem.entries.first[row + 1]:
             reach[rows.cascade[row]] = 0.9
 
-    slot, moving = np.empty(len(theta) - width, np.int64), np.arange(len(theta))
-    curvature, fresh, gain, last_gain = np.empty((0, 0)), True, np.inf, np.inf
+    slot, moving = np.full(len(theta) - width, -1), np.arange(len(theta))
+    size = 0 if fresh else int(kept[0])
+    curvature = kept[1 + size : 1 + size + size**2].reshape(size, size)
+    for i in range(width, size):
+        moving[i] = int(kept[1 + i])
+        slot[moving[i] - width] = i - width
+    gain = last_gain = np.inf
     for _ in range(200):
         if stop[0]:
             break
         for column in range(len(slot)):
             fresh = fresh or (slot[column] < 0 and gradient[width + column] > 0.0)
         if fresh:
-            size = np.int64(0)
+            size = 0
             for column in range(len(slot)):
                 slot[column] = -1
                 if theta[width + column] > 0.0 or gradient[width + column] > 0.0:
                     slot[column], moving[width + size] = size, width + column
                     size += 1
-            curvature = curvature_at(problem, slot, size)
+            curvature = curvature_at(problem, slot, np.int64(size))
             for i in range(len(curvature)):  # sources may be indistinguishable
                 curvature[i, i] += 1e-11 * curvature[i, i] + 1e-12 * problem.cost[moving[i]] ** 2
+            if len(kept):
+                kept[0] = size = len(curvature)
+                for i in range(size):
+                    kept[1 + i] = moving[i]
+                    for j in range(size):
+                        kept[1 + size + i * size + j] = curvature[i, j]
 
         slope, lower, short = (
             np.empty(len(curvature)),
@@ -96,7 +112,7 @@ def _solve_user(
         for i in range(len(curvature)):
             slope[i], lower[i] = gradient[moving[i]], -reach[moving[i]] * theta[moving[i]]
         gain = bounded_step(curvature, slope, lower, short)
-        if not fresh and gain > 0.05 * last_gain:
+        if not fresh and gain > 0.1 * last_gain:
             fresh = True
             continue
         if gain <= tolerance:
@@ -126,17 +142,20 @@ def solve_users(
     baseline: Floats,
     weight: Floats,
     cold: Integers,
+    kept: tuple[Integers, Floats],
+    chosen: Integers,
     tolerance: float,
     stop: Integers,
-) -> tuple[float, float]:
-    """Solve a group of users in place; return their total objective and predicted gain.
+) -> Floats:
+    """Solve the `chosen` users of a group in place; return each one's objective and predicted gain.
 
     `firsts` holds each user's first row and first column, and `costs` the cost of each user's
-    baselines and of each column. `tolerance` is per row. Setting `stop[0]` ends the work early.
+    baselines and of each column. `kept` holds where each user's kept curvature starts, and all of
+    them. `tolerance` is per row. Setting `stop[0]` ends the work early.
     """
     (first_row, first_column), width = firsts, len(interaction)
-    objective = gap = 0.0
-    for user in range(len(baseline)):
+    results = np.empty((len(chosen), 2))
+    for position, user in enumerate(chosen):
         offset = first_column[user] - width
         theta = np.empty(first_column[user + 1] - offset)
         cost = np.empty(len(theta))
@@ -145,13 +164,14 @@ def solve_users(
             cost[i] = costs[0][user] if i < width else costs[1][offset + i]
         span = first_row[user], first_row[user + 1]
         problem = Problem(rows, entries, span, cost, interaction, beta)
+        own = kept[1][kept[0][user] : kept[0][user + 1]]
         value, gain = _solve_user(
-            problem, theta, cold[user] > 0, tolerance * (span[1] - span[0]), stop
+            problem, theta, cold[user] > 0, own, tolerance * (span[1] - span[0]), stop
         )
-        objective, gap = objective + value, gap + gain
+        results[position, 0], results[position, 1] = value, gain
         for i in range(len(theta)):
             if i < width:
                 baseline[user, i] = theta[i]
             else:
                 weight[offset + i] = theta[i]
-    return objective, gap
+    return results

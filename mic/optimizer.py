@@ -155,7 +155,7 @@ def optimize(
             converged = settled and request.explore
             if converged or len(trace) >= max_rounds:
                 break
-            explore = gain <= enough or gain < explored_at / 100
+            explore = gain <= enough or gain < explored_at / 30 or len(trace) % 4 == 0
             explored_at = gain if explore else explored_at
             here = shared.vector(request)
             for length in (1.0, 0.3, 0.05, 0.005, 0.0):

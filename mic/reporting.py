@@ -75,11 +75,12 @@ def _verdict(held: Holdout) -> str:
     own = held.scores.iloc[0]
     if own["gain"] > 2 * own["gain_se"]:
         return "The model predicts unseen events clearly better than constant rates do."
-    return "The model does not clearly beat constant rates on unseen events, so read what follows with caution."
+    return "The model does not clearly beat constant rates on unseen events: read on with caution."
 
 # %% ../nbs/90_reporting.ipynb #15eb8ea8
 _PAGE = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{{ title }}</title>
 <style>
 body {font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 54rem; margin: 2rem auto;

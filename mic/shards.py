@@ -61,13 +61,19 @@ def memory_needed(plan: Plan, taus: Floats) -> float:
     recent = np.outer(counts, np.minimum(horizons(taus, log.duration) / log.duration, 1))
     felt = -width * np.expm1(-recent / width).sum(axis=1)  # a source's entries in any one row
     if plan.sources is None:
-        per_row = np.full(len(counts), felt.mean() * min(len(counts), 2 * WORKING_SET))
+        sources, per_row = np.full(len(counts), len(counts)), felt.sum()
     else:
-        degree = np.maximum(np.diff(plan.sources.indptr), 1)
-        per_row = (plan.sources @ felt) * np.minimum(1, 2 * WORKING_SET / degree)
+        sources, per_row = np.diff(plan.sources.indptr).astype(np.int64), plan.sources @ felt
+    per_row = per_row * np.minimum(1, 2 * WORKING_SET / np.maximum(sources, 1))
     rows = counts[users] + width
+    curvatures = (
+        8 * np.minimum((width + np.minimum(sources[users], WORKING_SET)) ** 2, 300 * rows).sum()
+    )
     return float(
-        10 * counts[users] @ per_row[users] + 50 * rows.sum() + 32 * width * (rows.max() + width)
+        10 * counts[users] @ per_row[users]
+        + curvatures
+        + 50 * rows.sum()
+        + 32 * width * (rows.max() + width)
     )
 
 

@@ -14,7 +14,8 @@ def describe_log(log: EventLog) -> str:
     """A sentence on what a log holds."""
     span = format_duration(log.duration, log.unit) + ("" if log.unit else " units of time")
     if log.origin is not None:
-        span += f", from {to_dates(log.start, log.origin):%Y-%m-%d %H:%M} to {to_dates(log.end, log.origin):%Y-%m-%d %H:%M %Z}".rstrip()
+        start, end = to_dates([log.start, log.end], log.origin)
+        span += f", from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M %Z}".rstrip()
     return f"{len(log):,} events by {len(log.users):,} users on {len(log.cascades):,} cascades, over {span}."
 
 

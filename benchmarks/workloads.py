@@ -1,0 +1,69 @@
+"""The logs and models that the benchmarks run on. All but url and music2 are simulated."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import mic
+
+DAY = 86_400.0
+
+
+def heavy_tailed(
+    users: int, events: int, cascades: int, degree: int, tau: float, duration: float
+) -> tuple[mic.EventLog, mic.Graph, float]:
+    """A log of exactly this size, its graph, and the β that made it.
+
+    Activity and both degrees are log-normal, and active users have more followers. Half of the
+    edges carry influence, and about half of the events are triggered.
+    """
+    rng = np.random.default_rng(0)
+    activity = rng.lognormal(0, 1.2, users)
+    activity /= activity.sum()
+    follows = rng.lognormal(0, 0.8, users)
+    targets = rng.choice(users, int(1.01 * degree * users), p=follows / follows.sum())
+    fame = np.sqrt(activity) * rng.lognormal(0, 1, users)
+    sources = rng.choice(users, len(targets), p=fame / fame.sum())
+    graph = mic.Graph(sources, targets, pd.RangeIndex(users, name="user"))
+
+    strength = rng.exponential(1, len(targets)) * (rng.random(len(targets)) < 0.5)
+    edges = sparse.csr_array((strength, (sources, targets)), (users, users))
+    # Others trigger 35% of each user's events, and the user's own events 15%.
+    felt = activity @ edges
+    scale = np.divide(0.35 * activity, felt, out=np.zeros(users), where=felt > 0)
+    branching = (edges @ sparse.diags(scale)).minimum(0.9) + 0.15 * sparse.eye(users)
+
+    popularity = 1 / np.arange(1, cascades + 1)
+    taste = rng.dirichlet(2 * popularity / popularity.sum() + 0.02, users)
+    beta = 2 * duration * users / events
+    model = mic.Model(
+        taste * (0.58 * events / duration * activity)[:, None],
+        branching / tau,
+        0.6 * np.eye(cascades) + 0.4 * rng.dirichlet(np.full(cascades, 1 / cascades), cascades),
+        kernel=mic.Exponential(tau),
+        mixing=mic.Boltzmann(beta),
+        unit="s",
+    )
+    log = mic.simulate(model, duration, seed=0)
+    return replace(log.between(end=log.times[events - 1]), parents=None), graph, beta
+
+
+def elysee_size(users: float = 1, events: float = 1) -> tuple[mic.EventLog, mic.Graph, dict]:
+    """A log with these multiples of the users and events of élysée2017, and its settings."""
+    size = round(8003 * users), round(841_097 * events)
+    log, graph, beta = heavy_tailed(*size, 5, 30, 360.0, 30 * DAY * events / users)
+    return log, graph, {"tau": 360.0, "beta": beta}
+
+
+def lastfm_size() -> tuple[mic.EventLog, None, dict]:
+    """A log of the size of lastfm, whose graph is withheld, and its settings."""
+    log, _, beta = heavy_tailed(559, 56_296, 50, 10, 36_000.0, 182 * DAY)
+    return log, None, {"tau": 36_000.0, "beta": beta}
+
+
+def network(users: int) -> mic.Model:
+    """The model to simulate: the paper's for 50 users, or else one of in-degree 10."""
+    probability = 0.05 if users == 50 else 10 / users
+    return mic.synthetic_model(users=users, beta=2.0, edge_probability=probability, seed=0)[0]

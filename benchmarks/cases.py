@@ -101,7 +101,12 @@ def simulate(users: str, library: str) -> Case:
         from tick.hawkes import SimuHawkesExpKernels
 
         process = SimuHawkesExpKernels(
-            branching, 1 / model.kernel.tau, baseline=rates, end_time=duration, seed=0, verbose=False
+            branching,
+            1 / model.kernel.tau,
+            baseline=rates,
+            end_time=duration,
+            seed=0,
+            verbose=False,
         )
         process.simulate()
         return process.n_total_jumps
@@ -192,13 +197,15 @@ def _peak_megabytes() -> float:
 
 
 def measure(name: str, *arguments: str) -> dict[str, Any]:
-    """Run a case. One under 3 s is repeated five times, and the first run is the warm-up."""
+    """Run a case. One under 8 s is repeated five times, with the first run as the warm-up."""
     warnings.simplefilter("ignore")
     if name in ("scale", "automatic", "draw"):  # too long to repeat, so load the compiled code now
         mic.fit(mic.simulate(workloads.network(50), 20, seed=0), tau=3, beta=2, penalty=0)
     work, describe = globals()[name](*arguments)
     timings: list[tuple[float, float]] = []
-    while not timings or (timings[0][0] < 3 and len(timings) < 6 and name != "prepare"):
+    while not timings or (
+        timings[0][0] < 8 and len(timings) < 6 and name not in ("prepare", "table")
+    ):
         wall, processor = time.perf_counter(), time.process_time()
         result = work()
         timings.append((time.perf_counter() - wall, time.process_time() - processor))

@@ -135,9 +135,9 @@ class Table:
         if on_missing not in ("error", "drop"):
             raise InputError(f'on_missing must be "error" or "drop"; got {on_missing!r}.')
         missing = {role: _missing(column, role) for role, column in self.columns.items()}
-        lacking = np.logical_or.reduce(list(missing.values()))
-        if not lacking.any():
+        if not any(part.any() for part in missing.values()):
             return
+        lacking = np.logical_or.reduce(list(missing.values()))
         role = next(role for role in missing if missing[role][lacking.argmax()])
         if on_missing == "error":
             self.refuse(
@@ -152,13 +152,17 @@ class Table:
         )
         self.columns = {role: column[~lacking] for role, column in self.columns.items()}
         self.rows = self.rows[~lacking]
+        for role, column in self.columns.items():
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                self.columns[role] = column.cat.remove_unused_categories()
 
 
 def _missing(column: pd.Series, role: str) -> NDArray[np.bool_]:
     """Empty cells. A user may be called NA or null; a time may not."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         blank = _missing(column.cat.categories.to_series(), role)
-        return np.append(blank, True)[column.cat.codes.to_numpy()]
+        codes = column.array.codes
+        return np.append(blank, True)[codes] if blank.any() else codes < 0
     missing = column.isna().to_numpy().copy()
     if column.dtype.kind in "OU":
         words = (

@@ -66,11 +66,7 @@ class Explorer(widgets.VBox):
             picker("Cascade", self.events.counts("cascade")),
         )
         self.button = widgets.Button(description="Remove the user", disabled=True)
-        self.status, self.details, self.view = (
-            widgets.HTML(),
-            widgets.HTML(),
-            picture("Two-layer view"),
-        )
+        self.status, self.details, self.view = widgets.HTML(), widgets.HTML(), picture()
         for control in (self.angle, self.user_threshold, self.cascade_threshold, self.user):
             control.observe(self.redraw, "value")
         for control in (self.user, self.cascade):

@@ -304,7 +304,8 @@ def _folds(log: EventLog, unknown: list[str]) -> list[tuple[EventLog, EventLog]]
     if not folds and (needed := [name for name in unknown if name in ("tau", "beta")]):
         raise InputError(
             f"Choosing {' and '.join(needed)} takes at least {MIN_EVENTS_TO_CHOOSE} events, spread "
-            f"over time; the log has {len(log)}. Give {' and '.join(needed)} yourself."
+            f"over time; the log has {len(log)}, at {len(np.unique(log.times))} instants. Give "
+            f"{' and '.join(needed)} yourself."
         )
     return folds
 

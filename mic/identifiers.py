@@ -7,6 +7,7 @@ __all__ = ['read_labels']
 import re
 import unicodedata
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ _ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]{2}")
 
 
 def _tidy(labels: list[Any], from_file: bool) -> list[Any]:
+    with suppress(
+        TypeError, ValueError, OverflowError
+    ):  # the commonest case of many labels, quickly
+        numbers = list(map(int, labels))
+        if from_file and list(map(str, numbers)) == labels and max(map(abs, numbers)) < 2**63:
+            return numbers
     labels = [int(x) if isinstance(x, float) and x.is_integer() else x for x in labels]
     if from_file:
         labels = [
@@ -40,13 +47,13 @@ def _is_rounded(label: Any) -> bool:
     return (
         abs(label) >= 1e15
         if isinstance(label, float)
-        else isinstance(label, str) and bool(_ROUNDED.fullmatch(label.strip()))
+        else isinstance(label, str) and "+" in label and bool(_ROUNDED.fullmatch(label.strip()))
     )
 
 
 def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integers], pd.Index]:
     """Each of these columns as positions in one shared list of labels."""
-    codes: list[Integers] = []
+    codes: list[tuple[int, Integers]] = []
     spellings: list[Any] = []
     for role in roles:
         column = table.columns[role]
@@ -58,7 +65,12 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
             positions, labels = encode(column, name)
             return [positions], labels
         try:
-            positions, distinct = pd.factorize(column)
+            coded = table.separator and isinstance(
+                column.dtype, pd.CategoricalDtype
+            )  # by our parser
+            positions, distinct = (
+                (column.array.codes, column.cat.categories) if coded else pd.factorize(column)
+            )
         except TypeError:
             table.refuse(
                 role,
@@ -74,7 +86,7 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
                 f"spreadsheet or a float has rounded, as do {len(rounded) - 1:,} others. Different "
                 f"{name}s may have merged. Export the column again, as text."
             )
-        codes.append(positions + len(spellings))
+        codes.append((len(spellings), positions))
         spellings += found
     tidy = pd.Series(_tidy(spellings, table.from_file), dtype=object)
     merged, labels = encode(tidy, name)
@@ -83,4 +95,4 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
             f"{table.source}: {lost:,} spellings of {name}s differed from others only in spaces or "
             "form, and were merged."
         )
-    return [merged[positions] for positions in codes], labels
+    return [merged[first:].astype(np.int32)[positions] for first, positions in codes], labels

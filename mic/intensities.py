@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 from .clock import to_dates, to_time
-from .compiled import Floats, Integers, compiled, frozen
+from .compiled import Floats, Integers, compiled, frozen, inlined
 from .errors import InputError
 from .labels import locate
 from .model import Model
@@ -46,7 +46,7 @@ def empty_memory(weights: Iterable[sparse.csr_array], taus: Floats, cascades: in
     )
 
 
-@compiled
+@inlined
 def remember(memory: Memory, user: int, time: float, cascade: int) -> None:
     """Add one event to its user's running sums."""
     sums = memory.sums
@@ -58,11 +58,11 @@ def remember(memory: Memory, user: int, time: float, cascade: int) -> None:
     memory.latest[user] = time
 
 
-@compiled
+@inlined
 def recall(memory: Memory, user: int, time: float, exposure: Floats) -> None:
     """Fill `exposure` [scale, cascade] with what `user` feels at `time`."""
     sums, users = memory.sums, len(memory.latest)
-    exposure[:] = 0.0
+    exposure.fill(0.0)
     scale = 0
     for edge in range(memory.first_edge[user], memory.first_edge[user + 1]):
         while memory.edge_key[edge] >= (scale + 1) * users:

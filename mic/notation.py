@@ -41,11 +41,15 @@ class EventLog:
         times = np.asarray(self.times, dtype=float)
         if not len(times) == len(self.user_index) == len(self.cascade_index):
             raise InputError("A log needs one user, one time and one cascade for each event.")
-        order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
+        user_index, cascade_index = np.asarray(self.user_index), np.asarray(self.cascade_index)
+        if (times[1:] < times[:-1]).any():
+            order = np.argsort(times, kind="stable")
+            times, user_index, cascade_index = times[order], user_index[order], cascade_index[order]
+            self.__dict__.update(parents=None)  # they were positions in the old order
         self.__dict__.update(
-            times=frozen(times[order]),
-            user_index=frozen(np.asarray(self.user_index)[order], np.int32),
-            cascade_index=frozen(np.asarray(self.cascade_index)[order], np.int32),
+            times=frozen(times),
+            user_index=frozen(user_index, np.int32),
+            cascade_index=frozen(cascade_index, np.int32),
             users=as_labels(self.users, "user"),
             cascades=as_labels(self.cascades, "cascade"),
             start=float(self.start),

@@ -45,11 +45,10 @@ def messages_in(status: widgets.HTML) -> Iterator[None]:
     )
 
 
-def picture(alt: str) -> widgets.Image:
+def picture() -> widgets.Image:
     """An empty image that will not outgrow its column."""
     return widgets.Image(
         format="png",
-        tooltip=alt,
         layout={"max_width": "100%", "object_fit": "contain", "align_self": "flex-start"},
     )
 
@@ -81,10 +80,7 @@ class Playground(widgets.VBox):
             description="Fit", tooltip="Fit the simulated log", button_style="primary"
         )
         self.status = widgets.HTML()
-        self.activity, self.recovery = (
-            picture("Simulation and theory"),
-            picture("True and recovered Σ"),
-        )
+        self.activity, self.recovery = picture(), picture()
         for control in self.controls.values():
             control.observe(self.redraw, "value")
         self.button.on_click(self.refit)

@@ -55,6 +55,8 @@ class Rhythm:
 
     def __call__(self, times: ArrayLike) -> Floats:
         """The factor at each time."""
+        if self.constant:
+            return np.ones(np.shape(times))
         bins, levels = self.cells(times)
         return np.array(self.profile)[bins] * np.array(self.levels)[levels]
 

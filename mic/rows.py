@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Table
-from .compiled import Floats
+from .compiled import Floats, Integers, compiled
 from .errors import InputError
 from .identifiers import read_labels
 from .timestamps import TimeOptions, read_instant, read_times
@@ -30,7 +30,30 @@ def _strays(times: Floats) -> int | None:
     if len(times) < 10 or not (bulk := times[-1 - few] - times[few]):
         return None
     before, after = np.diff(times[: few + 1]).max(), np.diff(times[-1 - few :]).max()
-    return None if max(before, after) <= 2 * bulk else 0 if before > after else -1
+    return None if max(before, after) <= 2 * bulk else 0 if before > after else len(times) - 1
+
+
+@compiled
+def _order_ties(times: Floats, users: Integers, cascades: Integers, repeats: Any) -> None:
+    """Sort simultaneous events by user and cascade, in place, and mark those that repeat another."""
+    low = 0
+    for high in range(1, len(times) + 1):
+        if high < len(times) and times[high] == times[low]:
+            continue
+        gap = high - low
+        while gap > 1:  # Shell's sort: most runs are tiny, and a few may be huge
+            gap = gap // 3 + 1 if gap > 4 else 1
+            for event in range(low + gap, high):
+                pair, at = (users[event], cascades[event]), event
+                while at - gap >= low and (users[at - gap], cascades[at - gap]) > pair:
+                    users[at], cascades[at] = users[at - gap], cascades[at - gap]
+                    at -= gap
+                users[at], cascades[at] = pair
+        for event in range(low + 1, high):
+            repeats[event] = (
+                users[event] == users[event - 1] and cascades[event] == cascades[event - 1]
+            )
+        low = high
 
 
 def event_fields(
@@ -54,35 +77,34 @@ def event_fields(
     else:
         cascade, cascades = np.zeros(len(user), np.int32), pd.Index(["all"])
 
-    values = times.values
-    order = np.argsort(values) if (values[1:] < values[:-1]).any() else np.arange(len(values))
-    values = values[order]
-    if (tied := values[1:] == values[:-1]).any():
-        pair = user[order].astype(np.int64) * len(cascades) + cascade[order]
-        if len(users) * len(cascades) * len(pair) >= 2**63:
-            pair = np.unique(pair, return_inverse=True)[1]
-        key = np.append(0, np.cumsum(~tied)) * (pair.max() + 1) + pair
-        within = np.argsort(key, kind="stable")
-        order, repeats = order[within], np.append(False, np.diff(key[within]) == 0)
-        if repeats.any():
-            fate = (
-                "were dropped"
-                if drop_duplicates
-                else "count as events; drop_duplicates=True (--drop-duplicates) drops them"
-            )
-            table.notes.append(
-                f"{table.source}: {repeats.sum():,} rows repeat another's user, time and cascade, "
-                f"and {fate}."
-            )
-            if drop_duplicates:
-                order, values = order[~repeats], values[~repeats]
-
+    values, order = times.values, None
+    if (values[1:] < values[:-1]).any():
+        order = np.argsort(values)
+        values, user, cascade = values[order], user[order], cascade[order]
     if (stray := _strays(values)) is not None:
         table.warn(
-            f"{table.where('time', order[stray])} lies far from nearly all other times, and "
-            "stretches the window. Correct it, or cut the log with log.between() (--after, "
-            "--until)."
+            f"{table.where('time', stray if order is None else order[stray])} lies far from nearly "
+            "all other times, and stretches the window. Correct it, or cut the log with "
+            "log.between() (--after, --until)."
         )
+    user, cascade = np.require(user, np.int32, "W"), np.require(cascade, np.int32, "W")
+    repeated = np.zeros(len(values), bool)
+    _order_ties(np.require(values, requirements="W"), user, cascade, repeated)
+    if len(repeats := np.flatnonzero(repeated)):
+        fate = (
+            "were dropped"
+            if drop_duplicates
+            else "count as events; drop_duplicates=True (--drop-duplicates) drops them"
+        )
+        table.notes.append(
+            f"{table.source}: {len(repeats):,} rows repeat another's user, time and cascade, and "
+            f"{fate}."
+        )
+        if drop_duplicates:
+            values, user, cascade = (np.delete(part, repeats) for part in (values, user, cascade))
+
+    for part in (values, user, cascade):  # so that the log need not copy them
+        part.flags.writeable = False
     first = values[0] if len(values) else 0.0
     first = first if start is None else read_instant(start, "start", times)
     last = values[-1] if len(values) else first
@@ -95,9 +117,9 @@ def event_fields(
             "log.between() (--after, --until).",
         )
     return {
-        "user_index": user[order],
+        "user_index": user,
         "times": values,
-        "cascade_index": cascade[order],
+        "cascade_index": cascade,
         "users": users,
         "cascades": cascades,
         "start": first,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .clock import Duration, Instant, to_duration, to_time
-from .compiled import Floats, Integers, compiled, frozen
+from .compiled import Floats, Integers, compiled, frozen, inlined
 from .errors import InputError, check_count
 from .intensities import Memory, empty_memory, recall, remember
 from .mixing import Linear
@@ -58,12 +58,17 @@ def _draw_times(
     if means.sum() > 2 * most or (counts := rng.poisson(means)).sum() > most:
         raise _too_many(model, most)
     known = len(past) + counts.sum()
+    # Sorted uniform times keep each generation nearly in order, which is kind to the cache.
+    spread = np.cumsum(rng.standard_exponential(counts.sum() + 1))
     seeds = (
         np.concatenate(
-            [past.user_index, np.repeat(np.arange(len(counts), dtype=np.int32), counts)]
+            [
+                past.user_index,
+                rng.permutation(np.repeat(np.arange(len(counts), dtype=np.int32), counts)),
+            ]
         ),
-        np.concatenate([past.times, np.interp(rng.random(counts.sum()) * area[-1], area, edges)]),
-        np.full(known, -1),
+        np.concatenate([past.times, np.interp(spread[:-1] / spread[-1] * area[-1], area, edges)]),
+        np.full(known, -1, np.int32),
     )
     out = sparse.hstack(model.weights, format="csr")
     scale, target = np.divmod(out.indices.astype(np.int64), len(model.users))
@@ -84,6 +89,14 @@ def _draw_times(
         rng.bit_generator.state, room = state, 8 * room
 
 
+def _time_order(times: Floats, start: float, end: float) -> Integers:
+    """Like `argsort`, but faster: sort integers that hold a coarse time and a position."""
+    bits = max(len(times), 2).bit_length()
+    keys = ((times - start) * (2.0 ** (62 - bits) / (end - start or 1))).astype(np.int64) << bits
+    order = np.sort(keys | np.arange(len(times))) & ((1 << bits) - 1)
+    return order[np.argsort(times[order], kind="stable")]  # settles the few that are too close
+
+
 def _too_many(model: Model, most: int) -> InputError:
     radius = model.spectral_radius
     verdict = "so activity grows without bound" if radius >= 1 else "so it is stable, only busy"
@@ -92,8 +105,8 @@ def _too_many(model: Model, most: int) -> InputError:
         f"{verdict}. Shorten the duration, scale the influence down, or raise max_events."
     )
 
-# %% ../nbs/50_simulator.ipynb #fb7892c5
-@compiled
+# %% ../nbs/50_simulator.ipynb #85540c3b
+@inlined
 def _pick(weights: Floats, uniform: float) -> int:
     left, choice = uniform * weights.sum(), int(uniform * len(weights))
     for option in range(len(weights)):
@@ -228,9 +241,9 @@ def simulate(
         model, past, begin, end, rng, check_count("max_events", max_events)
     )
     known = len(past)
-    order = np.concatenate([np.arange(known), known + np.argsort(times[known:])])
-    position = np.full(len(order) + 1, -1)  # the extra entry maps "no parent" to itself
-    position[order] = np.arange(len(order))
+    order = np.concatenate([np.arange(known), known + _time_order(times[known:], begin, end)])
+    position = np.full(len(order) + 1, -1, np.int32)  # the extra entry maps "no parent" to itself
+    position[order] = np.arange(len(order), dtype=np.int32)
 
     if model.mixing == Linear():
         cascades = np.append(past.cascade_index, np.zeros(len(times) - known, np.int32))

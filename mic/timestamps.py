@@ -121,9 +121,11 @@ def _refuse_compact_dates(table: Table, numbers: Any) -> None:
 def _from_numbers(
     table: Table, numbers: Any, text: pd.Series | None, options: TimeOptions, dated: bool
 ) -> Times:
-    table.refuse(
-        "time", ~np.isfinite(numbers), "is not a finite time. Correct it, or remove the row."
-    )
+    largest = max(-float(numbers.min()), float(numbers.max()))
+    if not np.isfinite(largest):
+        table.refuse(
+            "time", ~np.isfinite(numbers), "is not a finite time. Correct it, or remove the row."
+        )
     unit, unix = options.time_unit, _unix_unit(numbers)
     if unit is None:
         _refuse_compact_dates(table, numbers)
@@ -147,11 +149,16 @@ def _from_numbers(
         )
     if unit == unix or dated:
         nanoseconds = round(SECONDS[unit] * 1e9)
-        table.refuse(
-            "time",
-            np.abs(numbers * float(nanoseconds)) > 9e18,
-            f"is too large for Unix time in {unit}, as the others are.",
-        )
+        if largest * nanoseconds > 9e18:
+            table.refuse(
+                "time",
+                np.abs(numbers * float(nanoseconds)) > 9e18,
+                f"is too large for Unix time in {unit}, as the others are. Correct it, or give "
+                "time_unit= (--time-unit).",
+            )
+        zone = options.timezone or "UTC"
+        if numbers.dtype.kind != "f" and SECONDS[unit] <= 1:
+            return _from_ticks(table, numbers.astype(np.int64, copy=False), unit, zone, options)
         if numbers.dtype.kind != "f":
             ticks = numbers.astype(np.int64) * nanoseconds
         elif text is not None:
@@ -162,13 +169,8 @@ def _from_numbers(
                 whole.astype(np.int64) * nanoseconds
                 + np.round((numbers - whole) * nanoseconds / grain).astype(np.int64) * grain
             )
-        dates = (
-            pd.Series(ticks.view("M8[ns]"))
-            .dt.tz_localize("UTC")
-            .dt.tz_convert(options.timezone or "UTC")
-        )
-        return _from_dates(table, dates, options)
-    if numbers.dtype.kind != "f":
+        return _from_ticks(table, ticks, "ns", zone, options)
+    if numbers.dtype.kind != "f" and largest >= 2**53:
         table.refuse(
             "time",
             np.abs(numbers) > 2**53,
@@ -182,15 +184,18 @@ def _from_numbers(
 
 
 def _from_dates(table: Table, dates: pd.Series, options: TimeOptions) -> Times:
-    origin = dates.min()
-    ticks = dates.array.asi8
-    ticks = (ticks - ticks.min()).view(np.uint64)
-    seconds = ticks / round(1 / SECONDS[dates.dt.unit])
-    if (
-        ticks.max() > 2**52
-        and (ticks % 1000).any()
-        and len(np.unique(seconds)) < len(np.unique(ticks))
-    ):
+    return _from_ticks(table, dates.array.asi8, dates.dt.unit, dates.dt.tz, options)
+
+
+def _from_ticks(table: Table, ticks: Any, unit: str, zone: Any, options: TimeOptions) -> Times:
+    """Seconds from the first of these counts since 1970."""
+    first, seconds = ticks.min(), np.empty(len(ticks))
+    np.subtract(ticks.view(np.uint64), first.view(np.uint64), out=seconds)
+    fine = seconds.max() > 2**52 and (ticks[:100_000] % 1000).any()
+    seconds /= round(1 / SECONDS[unit])
+    origin = pd.Timestamp(first, unit=unit, tz=zone)
+    origin = origin if unit == "ns" else origin.as_unit("us")
+    if fine and len(np.unique(seconds)) < len(np.unique(ticks)):
         table.warn(
             f"{table.source}: over so long a window, timestamps nanoseconds apart became ties."
         )
@@ -206,7 +211,9 @@ def read_times(table: Table, options: TimeOptions, *, dated: bool = False) -> Ti
     if not len(column):
         return Times(np.empty(0), None, None, options)
     if column.dtype.kind == "m":
-        return Times((column / pd.Timedelta(seconds=1)).to_numpy(float), None, "s", options)
+        return Times(
+            (column / pd.Timedelta(seconds=1)).to_numpy(float, copy=True), None, "s", options
+        )
     if column.dtype.kind == "M":
         return _from_dates(
             table, to_zone(table, column, options.timezone, options.repeated_hour), options

@@ -46,6 +46,8 @@ def test_modules_import_only_from_lower_numbers():
     for name, source in sources.items():
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom):
-                module = (node.module or "") if node.level else f"{node.module}".partition("mic.")[2]
+                module = (
+                    (node.module or "") if node.level else f"{node.module}".partition("mic.")[2]
+                )
                 if module in number:
                     assert number[module] < number[name], f"{name} imports {module}"

@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import mic
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real logs, which are not ours to ship."""
+    folder = Path(os.environ.get("MIC_DATA_DIR", "absent"))
+    if not (folder / "url_events.csv").exists():
+        pytest.skip("MIC_DATA_DIR does not name a folder with the real logs")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """A small log from the paper's synthetic set-up, and its graph."""
+    model, graph = mic.synthetic_model(users=12, beta=2.0, edge_probability=0.2, seed=0)
+    return mic.simulate(model, 500, seed=0), graph

@@ -1,0 +1,148 @@
+"""The command line."""
+
+import inspect
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import mic
+from mic.cli import FLAGS, main
+
+COMMAND = str(Path(sys.executable).with_name("mic"))
+
+
+@pytest.fixture
+def files(simulated, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log, graph = simulated
+    names = dict(enumerate(["=cmd()", "<b>x</b>", "$\\x$\x1b[2J"]))
+    log.to_frame().replace({"cascade": names}).to_csv("events.csv", index=False)
+    graph.to_frame().to_csv("graph.csv", index=False)
+    return ["events.csv", "--graph", "graph.csv"]
+
+
+def test_fit_gives_the_library_s_model(files, capsys):
+    assert main(["fit", *files, "--tau", "3", "--beta", "2", "--out", "out"]) == 0
+    expected = mic.fit(mic.read_events("events.csv"), mic.read_graph("graph.csv"), tau=3, beta=2)
+    assert mic.load("out/model.mic").report == expected.report
+
+    printed = capsys.readouterr().out
+    assert all(part in printed for part in ("Held-out", "Top influencers", "Interaction Σ"))
+    assert "\x1b" not in printed and "<b>x" not in Path("out/report.html").read_text("utf-8")
+    assert "'=cmd()" in pd.read_csv("out/interaction.csv")["source"].tolist()
+
+
+def test_everything_on_then_a_warm_start(files, capsys):
+    richer = ["--scales", "2", "--period", "50", "--changes", "1", "--variant", "linmic"]
+    assert (
+        main(["fit", *files, *richer, "--until", "400", "--min-events", "5", "--top-cascades", "2"])
+        == 0
+    )
+    assert "The selection kept" in capsys.readouterr().out
+    assert (
+        main(
+            [
+                "fit",
+                "events.csv",
+                "--warm-start",
+                "mic-fit/model.mic",
+                "--out",
+                "new",
+                "--no-report",
+            ]
+        )
+        == 0
+    )
+    old, new = mic.load("mic-fit/model.mic"), mic.load("new/model.mic")
+    assert (new.kernel, new.rhythm.changes, new.variant) == (
+        old.kernel,
+        old.rhythm.changes,
+        "linmic",
+    )
+    assert (len(old.cascades), len(new.cascades)) == (2, 3)
+
+
+def test_compare(files):
+    assert (
+        main(["compare", *files, "--tau", "3", "--beta", "2", "--penalty", "0", "--out", "out"])
+        == 0
+    )
+    table = pd.read_csv("out/comparison.csv", index_col=0)
+    assert list(table.index) == ["ic", "linmic", "cc", "mic", "poisson"]
+    assert table.loc["mic", "gain"] > 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--user", "who"], "no column 'who'"),
+        (["--tau", "soon"], "tau='soon'"),
+        (["--warm-start", "graph.csv"], "not a model"),
+    ],
+)
+def test_bad_input_exits_with_2(files, capsys, flags, message):
+    assert main(["fit", *files, *flags]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_every_keyword_has_a_flag():
+    flags = {flag.lstrip("-").replace("-", "_") for group in FLAGS.values() for flag, *_ in group}
+    keywords = {
+        *inspect.signature(mic.read_events).parameters,
+        *inspect.signature(mic.fit).parameters,
+    }
+    assert keywords - flags == {"path", "log", "variant", "client", "progress"}
+
+
+def test_help_and_import_load_nothing_heavy():
+    code = "import sys, mic, mic.cli; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert "compare" in subprocess.check_output([COMMAND, "--help"], text=True)
+
+
+def test_enron_needs_only_its_column_names(data, tmp_path):
+    files = [str(data / "enron_events.csv"), "--graph", str(data / "enron_graph.csv")]
+    columns = ["--user", "sender", "--time", "sent_at", "--cascade", "topic"]
+    assert (
+        main(["fit", *files, *columns, "--tau", "1d", "--beta", "1e6", "--out", str(tmp_path)]) == 0
+    )
+    model = mic.load(tmp_path / "model.mic")
+    assert (
+        model.report.converged and model.baseline.shape == (180, 32) and model.origin.year == 2000
+    )
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_stops_a_fit_and_writes_no_model(tmp_path):
+    truth, _ = mic.synthetic_model(users=300, edge_probability=0.01, beta=2.0, seed=0)
+    mic.simulate(truth, 500, seed=0).to_frame().to_csv(tmp_path / "events.csv", index=False)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path}
+    with subprocess.Popen([COMMAND, "fit", "events.csv"], **pipes) as process:
+        assert process.stdout.readline().startswith("Read")
+        time.sleep(2)
+        process.send_signal(signal.SIGINT)
+        _, errors = process.communicate(timeout=60)
+    assert process.returncode == 130 and "Traceback" not in errors
+    assert not (tmp_path / "mic-fit" / "model.mic").exists()
+
+
+def test_works_where_no_cache_can_be_written(tmp_path):
+    # Permissions do not stop root, so files stand where the cache folders would have to be.
+    shutil.copytree(
+        Path(mic.__file__).parent, tmp_path / "mic", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (wall := tmp_path / "mic" / "__pycache__").touch()
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "LOCALAPPDATA"], str(wall))
+    code = "import mic; print(mic.__file__, len(mic.datasets.load('demo')[0]) > 1000)"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | places, text=True
+    )
+    assert printed.split() == [str(tmp_path / "mic" / "__init__.py"), "True"]
+    assert not list(tmp_path.rglob("*.nbi"))

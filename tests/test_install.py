@@ -1,0 +1,54 @@
+"""The package, installed without extras in a new environment outside the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mic
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.skipif(os.name == "nt" or not shutil.which("git"), reason="needs git and a POSIX venv")
+def test_wheel_and_git_url(tmp_path):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+    def run(*command):
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
+
+    source, tools = tmp_path / "source", tmp_path / "venv" / "bin"
+    shutil.copytree(ROOT / "mic", source / "mic", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in (
+        "settings.ini",
+        "setup.py",
+        "pyproject.toml",
+        "MANIFEST.in",
+        "README.md",
+        "LICENSE",
+    ):
+        shutil.copy(ROOT / name, source)
+    git = "git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.com"
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Snapshot"]):
+        run(*git, *step)
+    run(sys.executable, "-m", "build", "--outdir", "dist", source)
+    run(sys.executable, "-m", "venv", "venv")
+
+    for number, package in enumerate([*tmp_path.glob("dist/*.whl"), f"git+{source.as_uri()}"]):
+        run(
+            tools / "pip",
+            "install",
+            "--no-compile",
+            *["--force-reinstall", "--no-deps"] * number,
+            package,
+        )
+        assert "largest error in Σ is 0.0" in run(tools / "mic", "demo")
+        assert mic.load(tmp_path / "mic-demo" / "model.mic").report.converged
+        assert (tmp_path / "mic-demo" / "report.html").read_text("utf-8").count("<img") >= 4
+        shutil.rmtree(tmp_path / "mic-demo")
+    assert number == 1

@@ -1,0 +1,90 @@
+"""Saved models: every format still opens, and bad files are refused by name."""
+
+import copy
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mic
+from mic.storage import FORMAT_VERSION
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_opens_whole(version):
+    model = mic.load(FIXTURES / f"format-{version}.mic")
+    assert model.baseline.tolist() == [[0.1, 0.2], [0.3, 0.0]]
+    assert [w.toarray().tolist() for w in model.weights] == [
+        [[0, 0.25], [0, 0]],
+        [[0.01, 0], [0, 0]],
+    ]
+    assert model.interaction.tolist() == [[0.75, 0.25], [0.0, 1.0]]
+    assert model.kernel == mic.Exponential([2, 30]) and model.mixing == mic.Boltzmann(5, (1, 2))
+    assert model.rhythm == mic.Rhythm(86_400, (0.5, 1.5), (100,), (0.8, 1.2), 3600)
+    assert (list(model.users), list(model.cascades)) == (["007", 7], ["été", ("a", 1)])
+    assert model.origin == pd.Timestamp("2024-05-01 01:00", tz="Europe/Paris") and model.unit == "s"
+    assert model.candidates.toarray().tolist() == [[0, 1], [0, 0]]
+    assert model.report.objective == (-12.5, -10.0) and model.report.settings["tau"] == [2, 30]
+    assert model.report.scores["score"].tolist() == [-1.5] and model.report.warnings == ("careful",)
+
+
+def test_a_fitted_model_survives(simulated, tmp_path):
+    log, graph = simulated
+    model = mic.fit(log, graph, scales=2, period=50, changes=1)
+    mic.save(model, tmp_path / "fit.mic")
+    for twin in (
+        mic.load(tmp_path / "fit.mic"),
+        pickle.loads(pickle.dumps(model)),
+        copy.deepcopy(model),
+    ):
+        assert twin.report == model.report
+        assert mic.log_likelihood(twin, log) == mic.log_likelihood(model, log)
+
+
+def test_bad_files_are_refused_by_name(tmp_path):
+    whole, path = (FIXTURES / "format-1.mic").read_bytes(), tmp_path / "bad.mic"
+    for content in [
+        b"",
+        b"user,time\n",
+        pickle.dumps([1]),
+        *(whole[:n] for n in range(1, len(whole), 97)),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(mic.InputError, match="bad.mic is not a model"):
+            mic.load(path)
+
+    with np.load(FIXTURES / "format-1.mic") as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes()) | {"version": FORMAT_VERSION + 1}
+    for changes, message in [
+        (
+            {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)},
+            "bad.mic has format.*newer",
+        ),
+        ({"weights0_indices": np.array([9])}, "bad.mic is not a model"),
+        ({"baseline": np.array([None])}, "bad.mic is not a model"),
+    ]:
+        with path.open("wb") as file:
+            np.savez(file, **arrays | changes)
+        with pytest.raises(mic.InputError, match=message):
+            mic.load(path)
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    model, path = mic.load(FIXTURES / "format-1.mic"), tmp_path / "fit.mic"
+    mic.save(model, path)
+    before = path.read_bytes()
+
+    def interrupted(file, **_):
+        file.write(b"PK")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(np, "savez_compressed", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        mic.save(model, path)
+    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]

@@ -2,6 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
+ifdef MIC_DATA_DIR
+export MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
+endif
+
 .PHONY: demo test check export lab docs reproduce bench
 
 demo: $(READY)  ## Fit a simulated network and write the results to mic-demo/
@@ -18,6 +22,19 @@ check: $(READY)  ## Lint and type-check
 export: $(READY)  ## Rewrite mic/ from the notebooks, and drop machine code compiled from the old one
 	$(BIN)/nbdev-export
 	rm -rf mic/__pycache__
+
+lab: $(READY)  ## Open the widgets in JupyterLab
+	$(BIN)/jupyter lab nbs/87_playground.ipynb
+
+docs: $(READY)  ## Build the site into build/site
+	$(BIN)/python -m tools.site
+
+reproduce: $(READY)  ## Run the experiments in full and rewrite their results in docs/results
+	MIC_REPRODUCE=1 $(BIN)/jupyter execute nbs/7[2-5]_*.ipynb
+
+bench: $(READY)  ## Time mic and its peers and rewrite docs/results/benchmark-*
+	$(BIN)/pip install --quiet --editable ".[peers]"
+	$(BIN)/python -m benchmarks.run
 
 $(READY): settings.ini setup.py pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -294,6 +294,11 @@ def _settings(
     )
     if check_count("scales", len(settings.taus) if scales is None else scales) > MAX_SCALES:
         raise InputError(f"A fit takes up to {MAX_SCALES} time scales.")
+    if settings.boltzmann and settings.beta > (most := 1e7 * log.duration / log.counts().max()):
+        raise InputError(
+            f"beta={settings.beta:g} is too large to compute with; use at most {most:.2g}. "
+            "Fits stop changing long before that."
+        )
     wanted = ["tau"] + ["beta"] * (settings.boltzmann and len(log.cascades) > 1)
     wanted += ["penalty", "shrinkage"] * ("penalty" not in given)
     return settings, [name for name in wanted if name not in given]

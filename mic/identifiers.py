@@ -15,11 +15,12 @@ import pandas as pd
 
 from .columns import Table
 from .compiled import Integers
+from .errors import some
 from .labels import encode
 
 # %% ../nbs/06_identifiers.ipynb #0eeb8e3f
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,18}")
-_ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]{2}")
+_ROUNDED = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]{2}|[0-9]{16,}\.0")
 
 
 def _tidy(labels: list[Any], from_file: bool) -> list[Any]:
@@ -47,7 +48,9 @@ def _is_rounded(label: Any) -> bool:
     return (
         abs(label) >= 1e15
         if isinstance(label, float)
-        else isinstance(label, str) and "+" in label and bool(_ROUNDED.fullmatch(label.strip()))
+        else isinstance(label, str)
+        and not label.isalnum()
+        and bool(_ROUNDED.fullmatch(label.strip()))
     )
 
 
@@ -80,7 +83,15 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
             )
             raise
         found = distinct.tolist()
-        if rounded := [i for i, label in enumerate(found) if _is_rounded(label)]:
+        rounded = [i for i, label in enumerate(found) if _is_rounded(label)]
+        long = [
+            i
+            for i, label in enumerate(found)
+            if isinstance(label, str) and len(label) > 17 and label.isdecimal()
+        ]
+        if len(long) > 1 and all(found[i].endswith("000") for i in long):  # cut to 15 digits
+            rounded += long
+        if rounded:
             table.warn(
                 f"{table.where(role, np.argmax(positions == rounded[0]))} looks like an id that a "
                 f"spreadsheet or a float has rounded, as do {len(rounded) - 1:,} others. Different "
@@ -94,5 +105,13 @@ def read_labels(table: Table, roles: list[str], name: str) -> tuple[list[Integer
         table.notes.append(
             f"{table.source}: {lost:,} spellings of {name}s differed from others only in spaces or "
             "form, and were merged."
+        )
+    if (
+        labels.dtype.kind in "OU"
+        and (alike := labels.astype(str).str.casefold().duplicated(keep=False)).any()
+    ):
+        table.notes.append(
+            f"{table.source}: {name}s that differ only in case are kept apart: "
+            f"{some(labels[alike])}."
         )
     return [merged[first:].astype(np.int32)[positions] for first, positions in codes], labels

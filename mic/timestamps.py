@@ -135,6 +135,11 @@ def _from_numbers(
                 f'{table.source}: times were read as Unix time in {unit}; time_unit="plain" leaves '
                 "them as numbers."
             )
+        elif 30_000 < numbers.min() <= largest < 55_000:
+            table.notes.append(
+                f"{table.source}: times were kept as numbers. If they count days as a spreadsheet "
+                'does, say time_unit="excel".'
+            )
     options = replace(options, time_unit=unit)
     if unit == "excel":
         table.refuse(

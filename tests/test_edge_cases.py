@@ -79,6 +79,7 @@ def test_a_silent_source_gets_no_weight_and_a_silent_user_a_finite_score():
                 ({"tau": [1, 1]}, "increasing"),
                 ({"tau": "6min"}, "time unit is known"),
                 ({"beta": np.inf}, "beta must be"),
+                ({"beta": 1e12}, "too large to compute with"),
                 ({"penalty": -1}, "penalty must be"),
                 ({"variant": "MIC"}, "variant must be one of"),
                 ({"scales": 3}, "not both"),
@@ -98,7 +99,7 @@ def test_refusals(log, settings, message):
         mic.fit(log(), **settings)
 
 
-@pytest.mark.parametrize("beta", [0, 1e5, 1e9])
+@pytest.mark.parametrize("beta", [0, 1e5, 2e6])
 def test_extreme_beta(simulated, beta):
     model = mic.fit(*simulated, tau=3, beta=beta, penalty=0)
     uniform = -len(simulated[0]) * np.log(3)
@@ -142,5 +143,5 @@ def test_logs_read_apart_share_one_clock():
     later = mic.EventLog.from_frame(frames[1], start=frames[0]["time"].max(), end="2025-03-08")
     expected = mic.log_likelihood(model, test, train)
     assert mic.log_likelihood(model, later, history) == pytest.approx(expected, abs=1e-6)
-    assert mic.forecast(model, later, "2d", runs=5)["end"].max().day == 9
-    assert mic.simulate(model, "2d", history=later, seed=0).to_frame()["time"].min().day in (7, 8)
+    assert mic.forecast(model, later, "2d", runs=5)["end"].max().day == 10
+    assert mic.simulate(model, "2d", history=later, seed=0).to_frame()["time"].min().day == 8

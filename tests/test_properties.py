@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 import mic
 from mic.candidates import ALL_PAIRS_LIMIT
 from mic.evaluation import score_models
+from mic.optimizer import RHYTHM_PRIOR
 
 pytestmark = pytest.mark.filterwarnings("ignore::mic.MicWarning")
 SETTINGS = {"tau": 3.0, "beta": 2.0, "penalty": 2.0, "shrinkage": 1.0, "tolerance": 1e-11}
@@ -102,12 +103,13 @@ def test_nothing_nearby_is_better(variant):
             interaction=rows,
             rhythm=mic.Rhythm(20, profile, (400,), levels),
         )
-        return -mic.log_likelihood(other, log)
+        factors = np.append(profile / profile.mean(), levels / np.average(levels, weights=[4, 5]))
+        return -mic.log_likelihood(other, log) - RHYTHM_PRIOR * np.log(factors).sum()
 
     parts = model.baseline, [w.toarray() for w in model.weights], model.interaction
     start = np.concatenate([*map(np.ravel, parts), model.rhythm.profile, model.rhythm.levels])
     best = minimize(loss, start, bounds=[(1e-12, None)] * len(start), options={"maxiter": 15})
-    assert loss(start) - best.fun < 0.02
+    assert loss(start) - best.fun < 0.002
 
 
 @pytest.mark.parametrize("seed", range(3))

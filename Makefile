@@ -32,7 +32,7 @@ docs: $(READY)  ## Build the site into build/site
 reproduce: $(READY)  ## Run the experiments in full and rewrite their results in docs/results
 	MIC_REPRODUCE=1 $(BIN)/jupyter execute nbs/7[2-5]_*.ipynb
 
-bench: $(READY)  ## Time mic and its peers and rewrite docs/results/benchmark-*
+bench: $(READY)  ## Time mic and its peers and rewrite the figures in docs/performance.md
 	$(BIN)/pip install --quiet --editable ".[peers]"
 	$(BIN)/python -m benchmarks.run
 

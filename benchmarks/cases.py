@@ -131,6 +131,11 @@ def scale(name: str, threads: str = "2") -> Case:
     return lambda: mic.fit(log, graph, penalty=0, threads=int(threads), **settings), _report
 
 
+def screened(name: str) -> Case:
+    log, _, settings = pickle.loads((FOLDER / name).read_bytes())
+    return lambda: mic.fit(log, variant="ic", penalty=4, **settings), _report
+
+
 def cluster(name: str) -> Case:
     from distributed import Client
 
@@ -164,6 +169,7 @@ def read(library: str) -> Case:
     readers = {
         "mic": mic.read_events,
         "pandas": pd.read_csv,
+        "pandas-text": lambda path: pd.read_csv(path, dtype={"user": str}),
         "pandas-dates": lambda path: pd.read_csv(path, parse_dates=["time"]),
     }
     return lambda: len(readers[library](FOLDER / "rows.csv")), lambda rows: {"events": rows}

@@ -138,7 +138,8 @@ class Batch:
         self._adapt(request, areas)
         rows, window, baseline_cost = self._rows(request)
         costs = (areas + request.penalty * np.array(request.taus)).ravel()
-        chosen, results = np.arange(len(self.users)), np.full((len(self.users), 2), -np.inf)
+        chosen: Integers = np.arange(len(self.users))
+        results = np.full((len(self.users), 2), -np.inf)
         if self.built != (request.taus, request.matching):
             self._build(request)
         if changed:
@@ -311,7 +312,7 @@ class Batch:
             )
             pull = np.zeros((len(sources), scales))
             slopes = exposure_slopes(
-                Rows(*(part[own] for part in rows)), request.interaction, request.beta
+                Rows._make(part[own] for part in rows), request.interaction, request.beta
             )
             attractions(*scan, self.row_time[own], slopes, taus, horizon, pull)
             offered = (sources[:, None] * scales + np.arange(scales)).ravel()

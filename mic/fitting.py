@@ -224,10 +224,12 @@ def fit(
                 folds, partial(Estimator, candidates=candidates, warm_start=warm_start, **means)
             )
             settings = choose(search, settings, unknown, scales or 1)
-            warm_start, trials = search.best[settings.variant][1], search.trials()
+            trials = search.trials()
+            if settings.variant in search.best:
+                warm_start = search.best[settings.variant][1]
             notes += remarks(search, settings)
             del search  # frees its exposures
-            if "emphasis" in unknown:
+            if "emphasis" in unknown and warm_start is not None:
                 weighed = choose_emphasis(warm_start, validation=folds[-1][1], history=folds[-1][0])
         elif unknown:
             settings, _ = _settings(log, {"penalty": 4.0, "shrinkage": 4.0} | given, scales)

@@ -101,7 +101,7 @@ def event_fields(
             f"{fate}."
         )
         if drop_duplicates:
-            values, user, cascade = (np.delete(part, repeats) for part in (values, user, cascade))
+            values, user, cascade = values[~repeated], user[~repeated], cascade[~repeated]
 
     for part in (values, user, cascade):  # so that the log need not copy them
         part.flags.writeable = False

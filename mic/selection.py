@@ -204,6 +204,8 @@ def choose(search: Search, settings: Settings, names: Collection[str], scales: i
         settings = _adjust_taus(search, settings, limits, 2)
 
     settings = replace(settings, variant=variant)
+    if set(names) <= set(starts):
+        return settings
     if "beta" in names:
         beta, fixed = typical_beta(log), settings
         settings = search.climb(

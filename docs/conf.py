@@ -1,0 +1,24 @@
+"""Sphinx settings; `make docs` assembles the pages."""
+
+project = html_title = "mic"
+author = copyright = "The mic developers"
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+]
+exclude_patterns = ["docs/results", ".doctrees"]
+html_theme = "furo"
+html_show_sourcelink = html_copy_source = False
+default_role = "literal"
+
+nb_execution_mode = "off"
+nb_render_markdown_format = "myst"
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_double_inline = True
+myst_heading_anchors = 3
+
+autodoc_default_options = {"members": True, "undoc-members": True, "member-order": "bysource"}
+autodoc_typehints = "none"

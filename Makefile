@@ -12,7 +12,7 @@ demo: $(READY)  ## Fit a simulated network and write the results to mic-demo/
 	$(BIN)/mic demo
 
 test: $(READY)  ## Run tests/ and every notebook
-	$(BIN)/pytest -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 check: $(READY)  ## Lint and type-check
 	$(BIN)/ruff check .

@@ -23,7 +23,11 @@ from .model import Model
 from .notation import EventLog
 from .style import GREY, PALETTE, axes, colours, plain, side_legend, time_axis, with_unit
 
-# %% ../nbs/84_activity_plots.ipynb #224fba3a
+# %% ../nbs/84_activity_plots.ipynb #d903eaf7
+def _events_per(width: float, unit: str | None) -> str:
+    return f"Events per {format_duration(width, unit)}" + ("" if unit else " time units")
+
+
 def plot_activity(
     model: Model | None,
     log: EventLog,
@@ -54,7 +58,7 @@ def plot_activity(
         )
         side_legend(ax, handles, ["observed", "fitted"])
     time_axis(ax, times, log.unit)
-    ax.set(ylabel=f"Events per {format_duration(log.duration / bins, log.unit)}", ylim=(0, None))
+    ax.set(ylabel=_events_per(log.duration / bins, log.unit), ylim=(0, None))
     return ax
 
 
@@ -134,7 +138,7 @@ def plot_forecast(
         title=f"Mean, {table.attrs.get('level', 0.9):.0%} interval",
     )
     time_axis(ax, [shown_from, first["end"].iloc[-1]], table.attrs.get("unit"))
-    ax.set(ylabel=f"Events per {format_duration(step, table.attrs.get('unit'))}", ylim=(0, None))
+    ax.set(ylabel=_events_per(step, table.attrs.get("unit")), ylim=(0, None))
     return ax
 
 

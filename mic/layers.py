@@ -97,7 +97,7 @@ def _name_nodes(
 
 def _draw_users(ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame) -> Floats:
     events = layers.users["events"].to_numpy()
-    largest = np.clip(170 / np.sqrt(len(events)), 4.5, 16)
+    largest = np.clip(380 / np.sqrt(len(events)), 4.5, 17)
     diameters = np.maximum(largest * np.sqrt(events / max(events.max(), 1)), largest / 5)
     order = np.argsort(events, kind="stable")
     ax.scatter(
@@ -241,7 +241,7 @@ def plot_layers(
         edges[edges["strength"] >= value]
         for edges, value in zip((layers.user_edges, layers.cascade_edges), least, strict=True)
     )
-    captions = [f"arrows: τW ≥ {least[0]:.2g}", f"arrows: strength ≥ {least[1]:.2g}"]
+    captions = [f"τW ≥ {least[0]:.2g}", f"strength ≥ {least[1]:.2g}"]
     if not layers.fitted:
         user_edges = user_edges.sample(min(len(user_edges), 300), random_state=0)
         captions = [
@@ -255,7 +255,7 @@ def plot_layers(
             layers.user_edges[layers.user_edges["target"] == chosen],
             {chosen: plain(highlight)},
         )
-        captions[0] = "arrows: into one user"
+        captions[0] = "edges into one user"
 
     ax = axes(ax, (8.6 if len(layers.cascades) > 10 else 6.8, 7.0))
     ax.set(xlim=(-1.08, 1.08), ylim=(-_TILT - 0.14, _HEIGHT + _TILT + 0.06), aspect="equal")
@@ -265,7 +265,15 @@ def plot_layers(
             Ellipse((0, height), 2.08, 2.08 * _TILT, facecolor="#f5f6f8", edgecolor="#c8ccd2")
         )
         ax.text(-1.07, height + _TILT + 0.015, name, fontsize=11, fontweight="bold")
-        ax.text(-1.07, height + _TILT - 0.005, caption, fontsize=8, color=GREY, va="top")
+        ax.text(
+            -1.07,
+            height + _TILT - 0.005,
+            caption,
+            fontsize=8,
+            color=GREY,
+            va="top",
+            bbox={"color": "white", "pad": 0.5},
+        )
     above, below = _project(layers.users, angle, _HEIGHT), _project(layers.cascades, angle, 0.0)
     links = np.stack([below[layers.links["cascade"]], above[layers.links["user"]]], axis=1)
     many = len(below) > 10

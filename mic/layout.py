@@ -128,6 +128,7 @@ def layers_layout(
         0.85 * centres * (width > 1), min(0.9, 1.6 / np.sqrt(width)), 0.88 if width > 10 else 0.75
     )
     anchors = chances @ centres
+    anchors -= anchors.mean()
     anchors *= 0.8 / max(np.quantile(np.abs(anchors), 0.95), 0.4)  # blends crowd the middle
     points = mix * anchors + (1 - mix) * _springs(anchors, user_edges, rng)
     points = _space_out(

@@ -6,6 +6,7 @@ __all__ = ['report']
 # %% ../nbs/90_reporting.ipynb #aa282c11
 import base64
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -85,7 +86,7 @@ _PAGE = """<!doctype html>
 <style>
 body {font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 54rem; margin: 2rem auto;
       padding: 0 1rem; overflow-wrap: anywhere}
-h2 {margin-top: 2.2rem; border-bottom: 1px solid #d8dce2}
+h1 {font-size: 1.6rem} h2 {margin-top: 2.2rem; border-bottom: 1px solid #d8dce2}
 table {border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums}
 th, td {padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e7eb}
 figure {margin: 1.2rem 0} img {max-width: 100%} figcaption, footer {color: #555; font-size: .9rem}
@@ -260,11 +261,12 @@ def report(
         lambda ax: plot_layers(model, log, ax=ax),
     )
 
+    notes = dict.fromkeys([*log.notes, *(fit_report.notes if fit_report else ())])
     sections = {
         "What was read": [
             describe_log(log),
-            list(dict.fromkeys([*log.notes, *(fit_report.notes if fit_report else ())])),
-        ],
+            [re.sub(r"^[^:']*[/\\]", "", note) for note in notes],
+        ],  # no local folders
         "Settings": fitting,
         "Does it beat the baseline?": comparison,
         **({"Recovered against the truth": _truth_section(model, truth)} if truth else {}),

@@ -46,7 +46,7 @@ def make_plan(log: EventLog, candidates: sparse.csr_array | None) -> Plan:
         degree = np.diff(sources.indptr)
     work = (np.bincount(log.user_index, minlength=len(log.users)) + width) * (degree + 5 * width)
     order = np.argsort(-work, kind="stable")
-    count = max(1, min(len(log) // 2000, 12), len(log) // 20_000)
+    count = max(1, min(len(log) // 4000, 12), len(log) // 20_000)
     batch = (np.cumsum(work[order]) - work[order]) * count // work.sum()
     counts = np.bincount(log.cascade_index, minlength=width) + 0.5
     return Plan(

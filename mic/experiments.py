@@ -3,7 +3,8 @@
 # %% auto #0
 __all__ = ['markdown_table', 'Results']
 
-# %% ../nbs/71_experiments.ipynb #e0a74401
+# %% ../nbs/71_experiments.ipynb #d8e7d8f5
+import io
 import os
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,6 @@ from .errors import InputError
 from .graph import Graph
 from .notation import EventLog
 from .readers import read_events, read_graph
-from .style import to_png
 
 # %% ../nbs/71_experiments.ipynb #1dbd1550
 def markdown_table(table: pd.DataFrame) -> str:
@@ -46,7 +46,8 @@ class Results:
         from IPython.display import Image
 
         plt.close(figure)
-        content = self._publish(f"{name}.png", to_png(figure, self.size(110, 30)))
+        figure.savefig(buffer := io.BytesIO(), format="png", dpi=self.size(110, 30))
+        content = self._publish(f"{name}.png", buffer.getvalue())
         return Image(content, format="png", alt=name.replace("-", " "))
 
     def table(self, name: str, table: pd.DataFrame, digits: int = 3) -> Any:

@@ -89,6 +89,8 @@ def simulate(users: str, library: str) -> Case:
     model = workloads.network(int(users))
     events = 1e6 if library == "mic" else 3e5 if users == "50" else 1e4
     duration = max(events / mic.stationary_rates(model).sum(), 30.0)
+    if library == "mic":
+        return lambda: len(mic.simulate(model, duration, seed=0)), lambda n: {"events": n}
     rates, branching = model.baseline.sum(axis=1), model.branching.toarray().T.copy()
 
     def hawkes_rs() -> int:
@@ -111,8 +113,7 @@ def simulate(users: str, library: str) -> Case:
         process.simulate()
         return process.n_total_jumps
 
-    work = {"mic": lambda: len(mic.simulate(model, duration, seed=0))}
-    return (work | {"hawkes-rs": hawkes_rs, "tick": tick})[library], lambda n: {"events": int(n)}
+    return {"hawkes-rs": hawkes_rs, "tick": tick}[library], lambda n: {"events": int(n)}
 
 
 def prepare(name: str, users: str = "1", events: str = "1") -> Case:
@@ -203,14 +204,14 @@ def _peak_megabytes() -> float:
 
 
 def measure(name: str, *arguments: str) -> dict[str, Any]:
-    """Run a case. One under 8 s is repeated five times, with the first run as the warm-up."""
+    """Run a case. One under 6 s is repeated three times, with the first run as the warm-up."""
     warnings.simplefilter("ignore")
     if name in ("scale", "automatic", "draw"):  # too long to repeat, so load the compiled code now
         mic.fit(mic.simulate(workloads.network(50), 20, seed=0), tau=3, beta=2, penalty=0)
     work, describe = globals()[name](*arguments)
     timings: list[tuple[float, float]] = []
     while not timings or (
-        timings[0][0] < 8 and len(timings) < 6 and name not in ("prepare", "table")
+        timings[0][0] < 6 and len(timings) < 4 and name not in ("prepare", "table")
     ):
         wall, processor = time.perf_counter(), time.process_time()
         result = work()

@@ -11,6 +11,7 @@ extensions = [
 ]
 exclude_patterns = ["docs/results", ".doctrees"]
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_show_sourcelink = html_copy_source = False
 default_role = "literal"
 

@@ -23,11 +23,11 @@ from .notation import EventLog
 class Attribution:
     """Probable causes. Events are numbered as by `simulate`: the history's first, then the log's."""
 
-    events: pd.DataFrame  # user, time, cascade, and the probability of being spontaneous
-    parents: pd.DataFrame  # event, parent, probability; only pairs above the threshold
-    users: pd.DataFrame  # expected events: spontaneous, by_self, by_others, triggered_in_others
-    edges: pd.DataFrame  # source, target, and the expected events that it triggered
-    cascades: pd.DataFrame  # expected events, by the parent's cascade and the child's
+    events: pd.DataFrame  #: user, time, cascade, and the probability of being spontaneous
+    parents: pd.DataFrame  #: event, parent, probability; only pairs above the threshold
+    users: pd.DataFrame  #: expected events: spontaneous, by_self, by_others, triggered_in_others
+    edges: pd.DataFrame  #: source, target, and the expected events that it triggered
+    cascades: pd.DataFrame  #: expected events, by the parent's cascade and the child's
 
 
 @compiled

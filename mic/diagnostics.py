@@ -28,9 +28,9 @@ class Residuals:
     """Rescaled gaps between events, and their Kolmogorov–Smirnov test against the exponential."""
 
     gaps: Floats
-    statistic: float  # the largest difference between the two distribution functions
+    statistic: float  #: the largest difference between the two distribution functions
     p_value: float
-    tick: float  # within which times were spread, or 0
+    tick: float  #: within which times were spread, or 0
 
 
 def compensator(model: Model, events: EventLog, start: float, users: Any, times: Floats) -> Floats:

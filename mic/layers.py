@@ -83,14 +83,11 @@ def _name_nodes(
         boxes = [
             Bbox([centres[node] + shift - half, centres[node] + shift + half]) for shift in shifts
         ]
-        best = int(
-            np.argmin(
-                [
-                    1000 * box.count_overlaps(taken) + box.padded(5).count_contains(along)
-                    for box in boxes
-                ]
-            )
-        )
+        outside = [4 - ax.bbox.count_contains(box.corners() * scale) for box in boxes]
+        crowding = [
+            1000 * box.count_overlaps(taken) + box.padded(5).count_contains(along) for box in boxes
+        ]
+        best = int(np.argmin(np.add(crowding, np.multiply(outside, 1000))))
         text.set_position(tuple(shifts[best]))
         taken.append(boxes[best])
 

@@ -28,12 +28,12 @@ from .style import colours
 class Layers:
     """Both layers, inside the unit disc. Edges and links refer to rows by position."""
 
-    users: pd.DataFrame  # x, y, events, colour
-    cascades: pd.DataFrame  # x, y, events, colour
-    user_edges: pd.DataFrame  # source, target, strength; strongest first
-    cascade_edges: pd.DataFrame  # source, target, strength; strongest first
-    links: pd.DataFrame  # cascade, user
-    fitted: bool  # whether a model is behind it
+    users: pd.DataFrame  #: x, y, events, colour
+    cascades: pd.DataFrame  #: x, y, events, colour
+    user_edges: pd.DataFrame  #: source, target, strength; strongest first
+    cascade_edges: pd.DataFrame  #: source, target, strength; strongest first
+    links: pd.DataFrame  #: cascade, user
+    fitted: bool  #: whether a model is behind it
 
 
 def interaction_strengths(model: Model) -> Floats:

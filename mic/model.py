@@ -34,13 +34,13 @@ class FitReport:
 
     converged: bool
     rounds: int
-    objective: tuple[float, ...]  # log-likelihood with prior and penalty, after each round
-    gap: float  # what further steps are predicted to add to the objective
-    log_likelihood: float  # of the training events, without prior or penalty
+    objective: tuple[float, ...]  #: log-likelihood with prior and penalty, after each round
+    gap: float  #: what further steps are predicted to add to the objective
+    log_likelihood: float  #: of the training events, without prior or penalty
     events: int
-    settings: dict[str, Any]  # keywords of `mic.fit` that repeat this fit without a search
-    chosen: tuple[str, ...] = ()  # the settings that validation chose
-    trials: tuple[dict[str, Any], ...] = field(default=(), repr=False)  # see `scores`
+    settings: dict[str, Any]  #: keywords of `mic.fit` that repeat this fit without a search
+    chosen: tuple[str, ...] = ()  #: the settings that validation chose
+    trials: tuple[dict[str, Any], ...] = field(default=(), repr=False)  #: see `scores`
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -58,16 +58,16 @@ class Model:
     """
 
     baseline: Floats
-    weights: tuple[sparse.csr_array, ...]  # the influence on each time scale
+    weights: tuple[sparse.csr_array, ...]  #: the influence on each time scale
     interaction: Floats
     kernel: Exponential
     mixing: Mixing
     rhythm: Rhythm
     users: pd.Index
     cascades: pd.Index
-    origin: pd.Timestamp | None  # the date at time 0
-    unit: str | None  # "s" when rates are per second
-    candidates: sparse.csr_array | None  # the edges that the fit could use; None for all pairs
+    origin: pd.Timestamp | None  #: the date at time 0
+    unit: str | None  #: "s" when rates are per second
+    candidates: sparse.csr_array | None  #: the edges that the fit could use; None for all pairs
     report: FitReport | None
 
     def __init__(
@@ -176,7 +176,7 @@ class Model:
     def _repr_html_(self) -> str:
         table = pd.DataFrame(self.interaction, self.cascades, self.cascades)
         table = table.rename_axis(index=None, columns="Σ: from row to column")
-        shown = table.to_html(float_format="{:.3f}".format, max_rows=12, max_cols=12)
+        shown = table.to_html(float_format="{:.3f}".format, max_rows=12, max_cols=12, border=0)
         heading = f"<p><b>Model</b>: {html.escape(_describe(self))}</p>"
         return f'<div class="tex2jax_ignore mathjax_ignore">{heading}{shown}</div>'
 

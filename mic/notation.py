@@ -25,17 +25,17 @@ from .rows import event_fields, event_roles
 class EventLog:
     """Events in time order, with their labels and the window in which they were observed."""
 
-    user_index: Integers  # [event], positions in `users`
-    times: Floats  # [event]
-    cascade_index: Integers  # [event], positions in `cascades`
+    user_index: Integers  #: [event], positions in `users`
+    times: Floats  #: [event]
+    cascade_index: Integers  #: [event], positions in `cascades`
     users: pd.Index
     cascades: pd.Index
     start: float
     end: float
-    origin: pd.Timestamp | None = None  # the date at time 0
-    unit: str | None = None  # "s" when times are seconds
-    notes: tuple[str, ...] = ()  # what reading the data had to report
-    parents: Integers | None = None  # [event], known for simulated logs only
+    origin: pd.Timestamp | None = None  #: the date at time 0
+    unit: str | None = None  #: "s" when times are seconds
+    notes: tuple[str, ...] = ()  #: what reading the data had to report
+    parents: Integers | None = None  #: [event], known for simulated logs only
 
     def __post_init__(self) -> None:
         times = np.asarray(self.times, dtype=float)

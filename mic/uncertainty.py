@@ -24,10 +24,10 @@ from .simulator import draw_cascades
 class InteractionTest:
     """The test of Σ = identity."""
 
-    variants: tuple[str, str]  # with interaction, and without
+    variants: tuple[str, str]  #: with interaction, and without
     gain: float
     p_value: float
-    runs: int  # redrawn logs; the p-value cannot be below 1 / (runs + 1)
+    runs: int  #: redrawn logs; the p-value cannot be below 1 / (runs + 1)
 
     def __str__(self) -> str:
         floor = self.p_value <= 1 / (self.runs + 1)
@@ -89,8 +89,8 @@ def interaction_test(
 class Summary:
     """How sure a fit is."""
 
-    interaction: pd.DataFrame  # by source and target: estimate, lower, upper, determined
-    edges: pd.DataFrame  # source, target, branching, lower, upper, and events triggered
+    interaction: pd.DataFrame  #: by source and target: estimate, lower, upper, determined
+    edges: pd.DataFrame  #: source, target, branching, lower, upper, and events triggered
     test: InteractionTest | None
     level: float
 

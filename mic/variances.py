@@ -35,7 +35,7 @@ class Moments:
     counts: Floats
     intensity_covariance: Floats
     counts_covariance: Floats
-    cross_covariance: Floats  # [time, intensity's label, count's label]
+    cross_covariance: Floats  #: [time, intensity's label, count's label]
 
     def to_frame(self) -> pd.DataFrame:
         """A row per time and label, with each mean and its standard deviation."""

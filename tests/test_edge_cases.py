@@ -113,6 +113,12 @@ def test_a_fit_too_large_for_memory_is_refused(simulated, monkeypatch):
         mic.fit(*simulated, **FIXED, penalty=0)
 
 
+@pytest.mark.parametrize("progress", [True, False])
+def test_progress_bar(simulated, capsys, progress):
+    mic.fit(*simulated, **FIXED, penalty=0, progress=progress)
+    assert ("Fitting" in capsys.readouterr().err) == progress
+
+
 def test_unseen_labels(simulated):
     model = mic.fit(*simulated, **FIXED, penalty=0)
     for log, message in [

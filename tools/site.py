@@ -50,7 +50,7 @@ def _for_readers(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
             if all(isinstance(node, ast.Import | ast.ImportFrom | ast.If) for node in tree.body):
                 if directives:
                     continue
-            elif directives or any(map(_is_check, ast.walk(tree))) or len(cell.source) > 900:
+            elif directives or any(map(_is_check, ast.walk(tree))) or "results." in cell.source:
                 names = [n.name for n in tree.body if isinstance(n, ast.FunctionDef | ast.ClassDef)]
                 public = ", ".join(name for name in names if name[0] != "_")
                 what = f"the source of {public}" if directives and public else "the code"

@@ -30,7 +30,8 @@ docs: $(READY)  ## Build the site into build/site
 	$(BIN)/python -m tools.site
 
 reproduce: $(READY)  ## Run the experiments in full and rewrite their results in docs/results
-	MIC_REPRODUCE=1 $(BIN)/jupyter execute nbs/7[2-5]_*.ipynb
+	ls -r nbs/7[2-5]_*.ipynb | MIC_REPRODUCE=1 OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
+		xargs -n 1 -P 2 $(BIN)/jupyter execute
 
 bench: $(READY)  ## Time mic and its peers and rewrite the figures in docs/performance.md
 	$(BIN)/pip install --quiet --editable ".[peers]"

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -124,7 +125,10 @@ def test_ctrl_c_stops_a_fit_and_writes_no_model(tmp_path):
     truth, _ = mic.synthetic_model(users=300, edge_probability=0.01, beta=2.0, seed=0)
     mic.simulate(truth, 500, seed=0).to_frame().to_csv(tmp_path / "events.csv", index=False)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path}
-    with subprocess.Popen([COMMAND, "fit", "events.csv"], **pipes) as process:
+    # A job in the background hands down an ignored SIGINT; a terminal does not.
+    as_in_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    command = [COMMAND, "fit", "events.csv"]
+    with subprocess.Popen(command, preexec_fn=as_in_a_terminal, **pipes) as process:
         assert process.stdout.readline().startswith("Read")
         time.sleep(2)
         process.send_signal(signal.SIGINT)

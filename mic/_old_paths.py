@@ -12,7 +12,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# %% ../nbs/98_old_paths.ipynb #198f5cd8
+# %% ../nbs/98_old_paths.ipynb #407b1176
 OLD_PATHS = {
     "errors": "notation.errors",
     "compiled": "notation.compiled",
@@ -50,7 +50,7 @@ OLD_PATHS = {
     "batches": "optimizer.batches optimizer.requests optimizer.working_sets",
     "shards": "optimizer.shards",
     "simplex": "optimizer.simplex",
-    "optimizer": "optimizer.rounds",
+    "optimizer": "optimizer.rounds optimizer.shared optimizer.learned_steps",
     "cluster": "optimizer.cluster",
     "estimator": "optimizer.estimator",
     "selection": "optimizer.selection optimizer.validation optimizer.climbing",

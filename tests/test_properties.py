@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 import mic
 from mic.evidence.evaluation import score_models
 from mic.optimizer.candidates import ALL_PAIRS_LIMIT
-from mic.optimizer.rounds import RHYTHM_PRIOR
+from mic.optimizer.shared import RHYTHM_PRIOR
 
 pytestmark = pytest.mark.filterwarnings("ignore::mic.MicWarning")
 SETTINGS = {"tau": 3.0, "beta": 2.0, "penalty": 2.0, "shrinkage": 1.0, "tolerance": 1e-11}

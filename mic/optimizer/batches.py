@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Summary', 'KEPT_PER_ROW', 'FAINT', 'MANY_CASCADES', 'OUTNUMBERED', 'Batch']
 
-# %% ../../nbs/06_optimizer/21_batches.ipynb #7be6ca0d
+# %% ../../nbs/06_optimizer/21_batches.ipynb #dec1c8a0
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,12 @@ from scipy import sparse
 
 from ..notation.compiled import Floats, Integers
 from ..notation.windows import extent, windows_of
-from .coupling import exposure_slopes, factor_slopes, interaction_derivatives
+from mic.optimizer.coupling import (
+    exposure_slopes,
+    exposure_squares,
+    factor_slopes,
+    interaction_derivatives,
+)
 from mic.optimizer.exposures import (
     BEFORE_TIME,
     Columns,
@@ -24,6 +29,7 @@ from mic.optimizer.exposures import (
     horizons,
     ranges,
 )
+from .hessian import interaction_hessians
 from .newton import Costs, Kept, solve_users
 from .objective import LINEAR, Rows
 from .requests import Events, Request, Totals
@@ -111,7 +117,7 @@ class _Table:
             unchanged = old.values[old.first[low] : old.first[high]]
             new.values[new.first[low] : new.first[high]] = unchanged
 
-# %% ../../nbs/06_optimizer/21_batches.ipynb #29a66ffd
+# %% ../../nbs/06_optimizer/21_batches.ipynb #8ece1f71
 class _Solution:
     """Some users' parameters. Row i of `sources` holds user i's candidates; None means everybody."""
 
@@ -160,11 +166,11 @@ class _Solution:
         if not table or table.built != wanted or table.layout.extra != extra:
             self.table = table = _Table(_Layout(self.events, self.users, extra), self.sets, request)
             changed = True
-        if changed:
+        if changed or request.afresh:
             table.forget_curvatures(request)
         return table
 
-# %% ../../nbs/06_optimizer/21_batches.ipynb #60dce826
+# %% ../../nbs/06_optimizer/21_batches.ipynb #69359b1d
 FAINT = 0.05  # see `interaction_derivatives`; it pays only with many cascades
 MANY_CASCADES = 9
 
@@ -177,6 +183,12 @@ def _derivatives(batch: _Solution, table: _Table, rows: Rows, request: Request) 
         found["gradient"], found["blocks"] = interaction_derivatives(
             rows, table.entries, table.firsts, batch.sets.weight, request.beta, faint
         )
+    if request.learn_interaction and request.beta != LINEAR:
+        exposed = table.entries, table.firsts, batch.sets.weight, len(request.interaction)
+        found["squares"] = request.beta**2 * exposure_squares(*exposed)
+    if request.exact:
+        solution = batch.baseline, batch.sets.weight, request.interaction, request.beta
+        found["hessians"] = interaction_hessians(rows, table.entries, table.firsts, *solution)
     if (shape := (len(rhythm.profile), len(rhythm.levels))) != (1, 1):
         baselines = np.repeat(batch.baseline, layout.counts, axis=0)
         slopes = factor_slopes(rows.take(layout.real), baselines, request.beta)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['EM_STEPS', 'LEAST_RATE_KEPT', 'LEAST_GAIN_KEPT', 'A_LITTLE', 'LEAST_SHORTENED', 'MOST_SHORTENED', 'MAX_SHORTENINGS',
            'DAMPED_SHARE', 'RELAXATION', 'RIDGE', 'COST_RIDGE', 'MAX_STEPS', 'STAGE', 'SLOW', 'SURPRISE', 'NEGLIGIBLE',
-           'Costs', 'Kept', 'solve_users']
+           'shortening', 'Costs', 'Kept', 'solve_users']
 
 # %% ../../nbs/06_optimizer/12_newton.ipynb #7717d2ca
 from typing import NamedTuple
@@ -37,10 +37,17 @@ def _cold_start(problem: Problem, theta: Floats, gradient: Floats) -> None:
             mean += theta[unknown] / width
         theta[:width].fill(mean)
 
-# %% ../../nbs/06_optimizer/12_newton.ipynb #306a6c93
+# %% ../../nbs/06_optimizer/12_newton.ipynb #3e7a16a6
 LEAST_RATE_KEPT, LEAST_GAIN_KEPT = 0.05, 0.01  # as shares of the old rate and the predicted gain
 A_LITTLE, LEAST_SHORTENED, MOST_SHORTENED = 0.85, 0.5, 0.01  # factors on a step's length
 MAX_SHORTENINGS = 40
+
+
+@compiled
+def shortening(rise: float, mean: float, fall: float) -> float:
+    """The factor on a failed step, given the slope at its start, on average and at its end."""
+    meet = (mean - fall) / (rise - fall) if rise > fall else 0.0
+    return min(max(meet, MOST_SHORTENED), LEAST_SHORTENED)
 
 
 @compiled
@@ -74,9 +81,7 @@ def _line_search(
                 theta[unknown] = trial[unknown]
             return reached, overshoot
         else:
-            fall = _slope(gradient, step)
-            meet = ((reached - value) / length - fall) / (rise - fall) if rise > fall else 0.0
-            length *= min(max(meet, MOST_SHORTENED), LEAST_SHORTENED)
+            length *= shortening(rise, (reached - value) / length, _slope(gradient, step))
             overshoot = 1 / length
     return evaluate(problem, theta, gradient), overshoot
 

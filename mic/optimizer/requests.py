@@ -17,7 +17,7 @@ from ..notation.windows import AnyLog, after_start
 from .exposures import Streams, group_by_user
 from .objective import LINEAR
 
-# %% ../../nbs/06_optimizer/19_requests.ipynb #78d1f57e
+# %% ../../nbs/06_optimizer/19_requests.ipynb #ad4fa1b3
 @dataclass(frozen=True)
 class Request:
     """All that the users' problems share."""
@@ -32,6 +32,8 @@ class Request:
     learn_interaction: bool = False
     tolerance: float = 1e-10  # predicted gain per event at which a user is solved
     explore: bool = True  # whether to look beyond the working sets
+    afresh: bool = False  # whether the users' kept curvatures are out of date
+    exact: bool = False  # whether to compute `Totals.hessians`
 
     @property
     def settings(self) -> tuple[Any, ...]:
@@ -50,7 +52,7 @@ class Request:
         """Whether only exposure to an event's own cascade matters, as in the variant ic."""
         return self.beta == LINEAR and not self.learn_interaction
 
-# %% ../../nbs/06_optimizer/19_requests.ipynb #d330f384
+# %% ../../nbs/06_optimizer/19_requests.ipynb #a6626cd1
 @dataclass(frozen=True)
 class Totals:
     """Sums over users. Derivatives that were not asked for are 0."""
@@ -62,6 +64,8 @@ class Totals:
     gradient: Any = 0.0  # by Σ: [source, target]
     blocks: Any = 0.0  # [source, source, target]
     rhythm_sums: Any = 0.0  # slopes by the rhythm, and their squares: [2, bin, level]
+    squares: Any = 0.0  # of the exposures times β: [source]; 0 under linear mixing
+    hessians: Any = 0.0  # see `interaction_hessians`
 
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))

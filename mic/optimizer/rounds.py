@@ -39,7 +39,7 @@ class Outcome:
     gap: float
     converged: bool
 
-# %% ../../nbs/06_optimizer/30_rounds.ipynb #123744b3
+# %% ../../nbs/06_optimizer/30_rounds.ipynb #07ce87b8
 LOOSE = 1e-4  # a tolerance from which steps are worked out to a few per cent only
 TRIES = 5  # steps in one round
 

@@ -21,11 +21,11 @@ from ..notation.labels import locate
 from ..notation.sequences import as_events
 from ..notation.windows import AnyLog
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #e38e9164
+# %% ../../nbs/09_evidence/85_findings.ipynb #bd5e1adb
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-
+# %% ../../nbs/09_evidence/85_findings.ipynb #dd26ea53
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports."""

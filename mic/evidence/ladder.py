@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['RUNGS', 'COLUMNS', 'TOLERANCE', 'CLOSE', 'MANY_EVENTS', 'Ladder', 'climb_ladder']
 
-# %% ../../nbs/09_evidence/76_ladder.ipynb #58dd4eb2
+# %% ../../nbs/09_evidence/76_ladder.ipynb #daa02b84
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,7 +19,7 @@ from ..notation.sequences import Sequences
 from ..notation.windows import AnyLog, after_first
 from ..optimizer.fitting import fit
 from ..optimizer.keywords import Job
-from ..optimizer.pooled_fit import PooledFit, Recipe
+from ..optimizer.pooled_fit import PooledFit, Recipe, choose_recipes
 from ..optimizer.rough_fit import rough_fit
 from ..optimizer.validation import MIN_EVENTS_TO_CHOOSE
 
@@ -58,7 +58,7 @@ def _by_rung(recipes: list[Recipe]) -> dict[str, Recipe]:
         for rung, barred in above.items()
     }
 
-# %% ../../nbs/09_evidence/76_ladder.ipynb #4ed23938
+# %% ../../nbs/09_evidence/76_ladder.ipynb #c6a03e2c
 CLOSE = 0.1  # per validation event
 MANY_EVENTS = (
     100_000  # beyond which a rough fit's settings are kept, and only its parameters refined
@@ -110,7 +110,7 @@ def climb_ladder(job: Job) -> Ladder:
     )  # one log's is history
     parts = _parts(job.log, given_first)
     steps = PooledFit(job if parts is None else replace(job, log=parts[0]))
-    recipes = steps.recipes()
+    recipes = choose_recipes(steps)
     if parts is None or steps.validation is None:
         empty = pd.DataFrame(columns=COLUMNS).rename_axis("model")
         return Ladder(empty, recipes[-1], steps.trials, None)

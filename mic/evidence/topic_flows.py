@@ -15,7 +15,7 @@ from ..notation.compiled import Floats, Integers, compiled
 from ..notation.events import EventLog
 from ..optimizer.pair_gains import STRETCHES
 
-# %% ../../nbs/09_evidence/70_topic_flows.ipynb #a651f8de
+# %% ../../nbs/09_evidence/70_topic_flows.ipynb #03c95d0a
 @dataclass(frozen=True)
 class Lags:
     """The boxes of the light model, each given as edges from 0, and who reaches whom."""
@@ -59,7 +59,7 @@ def _background(
     features = np.hstack(columns, dtype=np.float32)
     return _Rows(sparse.csr_array(features), np.outer(totals, np.ones(features.shape[1])))
 
-
+# %% ../../nbs/09_evidence/70_topic_flows.ipynb #457a7808
 def _by_source(
     row: Integers,
     topic: Integers,

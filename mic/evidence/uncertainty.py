@@ -21,7 +21,7 @@ from ..optimizer.rounds import optimize
 from ..optimizer.spreading import spread
 from ..simulator.simulation import draw_cascades
 
-# %% ../../nbs/09_evidence/40_uncertainty.ipynb #f0b59e8e
+# %% ../../nbs/09_evidence/40_uncertainty.ipynb #60d10b72
 @dataclass(frozen=True)
 class InteractionTest:
     """The test of Σ = identity."""
@@ -56,7 +56,7 @@ def _fitted_to(model: Model, log: EventLog) -> tuple[EventLog, dict[str, Any]]:
     settings = model.report.settings
     return spread(log, settings["tick"]) if "tick" in settings else log, settings
 
-
+# %% ../../nbs/09_evidence/40_uncertainty.ipynb #8386f851
 def interaction_test(
     model: Model, log: EventLog, *, runs: int = 99, seed: Any = 0
 ) -> InteractionTest:

@@ -59,9 +59,9 @@ def running_timers(
     inside = (edges[timer, 0] < ages[query]) & (ages[query] <= edges[timer, 1])
     return query[inside], timer[inside]
 
-# %% ../../nbs/05_likelihood/04_pooled_rates.ipynb #b74931f2
-class Rates:
-    """The intensities of a pooled `model`, given aligned `events`."""
+# %% ../../nbs/05_likelihood/04_pooled_rates.ipynb #cb730d9d
+class _Listing:
+    """The causes of a pooled `model`, among aligned `events`."""
 
     def __init__(self, model: Model, events: EventLog) -> None:
         self.model, self.pooled, self.rules = model, model.pooled, cascade_rules(model)
@@ -70,28 +70,6 @@ class Rates:
         self.everybody = Timelines(events if felt.all() else events.keep(felt), 0)
         self.pace = Pace(model.rhythm, self.pooled.pace)
         self.incoming = sparse.csr_array(model.influence.T)
-
-    def new(self, users: Integers, times: Floats) -> Floats:
-        """1 where the user has yet to act."""
-        return (self.lines.latest(users, times)[2] == 0) * self.pooled.present[users]
-
-    def spontaneous(self, users: Integers, times: Floats) -> Floats:
-        """[query, cascade]."""
-        arriving = np.outer(self.new(users, times) * self.pooled.arrival[0], self.pooled.taste[-1])
-        return (self.model.baseline[users] + arriving) * self.pace(users, times)[:, None]
-
-    def crowd(self, users: Integers, times: Floats) -> Floats:
-        """[query, cascade]."""
-        pooled, queries = self.pooled, np.arange(len(users))[:, None]
-        weights = pooled.crowd[users] + np.outer(self.new(users, times), pooled.arrival[1:])
-        tasted = pooled.crowd[users] * pooled.crowd_by_taste / np.where(weights, weights, 1)
-        rates = []
-        for lines, owners in ((self.everybody, 0 * users), (self.lines, users)):
-            back = lines.look_back(owners, times, pooled.crowd_edges)
-            heights = weights / pooled.crowd_edges[1:]
-            causes = _causes(queries, back[:, 1:], back[:, :1], heights, tasted, SAME_CASCADE)
-            rates.append(self.spread(causes, users, lines))
-        return np.maximum(rates[0] - rates[1], 0.0)
 
     def habit(self, users: Integers, times: Floats) -> Causes:
         """All of the user's own events."""
@@ -128,6 +106,32 @@ class Rates:
         curve = self.model.kernel(times[query] - self.lines.times[box.event])
         heights, by_taste = self.incoming.data[box.edge] * curve, self.pooled.network_by_taste
         return _causes(query, box.event, box.event + 1, heights, by_taste, NETWORK)
+
+# %% ../../nbs/05_likelihood/04_pooled_rates.ipynb #852042ee
+class Rates(_Listing):
+    """The intensities of a pooled `model`, given aligned `events`."""
+
+    def new(self, users: Integers, times: Floats) -> Floats:
+        """1 where the user has yet to act."""
+        return (self.lines.latest(users, times)[2] == 0) * self.pooled.present[users]
+
+    def spontaneous(self, users: Integers, times: Floats) -> Floats:
+        """[query, cascade]."""
+        arriving = np.outer(self.new(users, times) * self.pooled.arrival[0], self.pooled.taste[-1])
+        return (self.model.baseline[users] + arriving) * self.pace(users, times)[:, None]
+
+    def crowd(self, users: Integers, times: Floats) -> Floats:
+        """[query, cascade]."""
+        pooled, queries = self.pooled, np.arange(len(users))[:, None]
+        weights = pooled.crowd[users] + np.outer(self.new(users, times), pooled.arrival[1:])
+        tasted = pooled.crowd[users] * pooled.crowd_by_taste / np.where(weights, weights, 1)
+        rates = []
+        for lines, owners in ((self.everybody, 0 * users), (self.lines, users)):
+            back = lines.look_back(owners, times, pooled.crowd_edges)
+            heights = weights / pooled.crowd_edges[1:]
+            causes = _causes(queries, back[:, 1:], back[:, :1], heights, tasted, SAME_CASCADE)
+            rates.append(self.spread(causes, users, lines))
+        return np.maximum(rates[0] - rates[1], 0.0)
 
     def spread(self, causes: Causes, users: Integers, lines: Timelines) -> Floats:
         """The rate that `causes` give to each cascade: [query, cascade]."""

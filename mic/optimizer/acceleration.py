@@ -3,17 +3,17 @@
 # %% auto #0
 __all__ = ['FURTHEST', 'Point', 'evaluate', 'gain_to_come', 'Climb', 'climb']
 
-# %% ../../nbs/06_optimizer/64_acceleration.ipynb #d08415dc
+# %% ../../nbs/06_optimizer/64_acceleration.ipynb #7ca40c49
 from typing import NamedTuple
 
 import numpy as np
 
 from ..notation.compiled import Floats, compiled
 from .expectation import WEIGHTS, Blocks
-from .maximisation import Problem, Strengths, normalised
+from .maximisation import Problem, Strengths, log_prior, maximise, normalised
 from .progress import Progress
 
-# %% ../../nbs/06_optimizer/64_acceleration.ipynb #1a6344ab
+# %% ../../nbs/06_optimizer/64_acceleration.ipynb #ef808fcf
 class Point(NamedTuple):
     """Parameters, and what the E-step found there."""
 
@@ -36,7 +36,7 @@ def evaluate(problem: Problem, blocks: Blocks, strengths: Strengths) -> Point:
         rates,
         counts,
         likelihood,
-        likelihood + problem.log_prior(blocks, logs, strengths),
+        likelihood + log_prior(problem, blocks, logs, strengths),
     )
 
 # %% ../../nbs/06_optimizer/64_acceleration.ipynb #e71129bb
@@ -88,7 +88,7 @@ def gain_to_come(objective: list[float]) -> float:
     ratio = np.clip(later / max(earlier, 1e-300), 0.5, 0.9)
     return float(later * ratio / (1 - ratio))
 
-# %% ../../nbs/06_optimizer/64_acceleration.ipynb #6a764055
+# %% ../../nbs/06_optimizer/64_acceleration.ipynb #dff9c093
 class Climb(NamedTuple):
     """Where a climb ended."""
 
@@ -108,14 +108,14 @@ def climb(
     """Climb from `blocks` until less than `tolerance` per event is to come, or for so many `rounds`."""
 
     def step(blocks: Blocks) -> Blocks:
-        return problem.maximise(problem.expect(blocks)[1], blocks, strengths)
+        return maximise(problem, problem.expect(blocks)[1], blocks, strengths)
 
     point, longest = evaluate(problem, step(blocks), strengths), 4.0
     objective = [point.objective]
     while len(objective) <= rounds and gain_to_come(objective) > tolerance * problem.events:
         if len(objective) > 1 and progress.time_is_up():
             break
-        first = problem.maximise(point.counts, point.blocks, strengths)
+        first = maximise(problem, point.counts, point.blocks, strengths)
         second = step(first)
         jumped, length = _jump(problem, point, first, second, longest)
         trial = evaluate(problem, step(jumped), strengths)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['FRESH', 'as_model', 'warm_blocks']
 
-# %% ../../nbs/06_optimizer/74_assembly.ipynb #5cf2208d
+# %% ../../nbs/06_optimizer/74_assembly.ipynb #9404dc33
 from collections.abc import Collection
 from typing import Any
 
@@ -18,15 +18,15 @@ from ..notation.compiled import Floats, Integers
 from ..notation.labels import match
 from .expectation import Blocks
 from .layout import Layout
-from .maximisation import Problem, Strengths, normalised
+from .maximisation import Problem, Strengths, common_of, first_values, normalised
 
-# %% ../../nbs/06_optimizer/74_assembly.ipynb #775d58b9
+# %% ../../nbs/06_optimizer/74_assembly.ipynb #4b746f09
 def _pooled(problem: Problem, blocks: Blocks, strengths: Strengths) -> Pooled:
     layout, shares = problem.layout, problem.layout.shares
     parts: dict[str, Any] = {"pace": layout.pace.personal, "slow": layout.slow, "tick": layout.tick}
-    parts["common_baseline"] = problem.common("base", blocks, strengths) * shares
+    parts["common_baseline"] = common_of(problem, "base", blocks, strengths) * shares
     for term in {"crowd", "habit", "latest"} & blocks.keys():
-        parts[term] = np.vstack([blocks[term], problem.common(term, blocks, strengths)])
+        parts[term] = np.vstack([blocks[term], common_of(problem, term, blocks, strengths)])
         parts[f"{term}_edges"], parts[f"{term}_by_taste"] = (
             layout.edges[term],
             blocks[f"{term}_mix"][:, 0],
@@ -105,7 +105,7 @@ def _timers(old: Pooled, layout: Layout, users: Integers) -> Floats:
     np.add.at(weights, new[best], old.timers[was[best]] * (likeness[best] > 0))
     return weights[:, None]
 
-# %% ../../nbs/06_optimizer/74_assembly.ipynb #ba3e20dc
+# %% ../../nbs/06_optimizer/74_assembly.ipynb #dda67a51
 def _known(problem: Problem, model: Model) -> Blocks:
     """The blocks that `model` has something to say about. An unknown user's row is -1, the common one."""
     layout, log, pooled = problem.layout, problem.sample.log, model.pooled
@@ -143,7 +143,7 @@ def warm_blocks(
     problem: Problem, names: Collection[str], model: Model | None, blocks: Blocks | None = None
 ) -> Blocks:
     """`blocks` and the weights `names`. New ones come from `model`, a little mixed with a cold start."""
-    cold = problem.start(names, blocks)
+    cold = first_values(problem, names, blocks)
     for name, block in ({} if model is None else _known(problem, model)).items():
         if name in cold and name not in (blocks or {}) and block.shape == cold[name].shape:
             cold[name] = block + FRESH * cold[name]

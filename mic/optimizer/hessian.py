@@ -73,7 +73,7 @@ def _add_user(
                     held[source, other, cell] += both * spread[cell]
         _add_weights(problem, row, slot, felt, moves, cross)
 
-# %% ../../nbs/06_optimizer/17_hessian.ipynb #1faca816
+# %% ../../nbs/06_optimizer/17_hessian.ipynb #0fc89502
 RIDGE = 1e-9  # a user's sources may be indistinguishable
 
 
@@ -106,7 +106,7 @@ def _absorb(curvature: Floats, free: Integers, cross: Floats, absorbed: Floats) 
             for target in range(width):
                 into[target] += added[target]
 
-
+# %% ../../nbs/06_optimizer/17_hessian.ipynb #72740746
 @compiled
 def _add_users(
     rows: Rows,

@@ -89,7 +89,7 @@ def _short_list(
         seen[user, 0] = seen[user, 1] = 0.0
     return best
 
-# %% ../../nbs/06_optimizer/68_screening.ipynb #ed4e783b
+# %% ../../nbs/06_optimizer/68_screening.ipynb #3452c563
 LOOKS = 2 * 10**8  # events looked back on in one pass of the screen
 FEW_USERS = 60
 
@@ -111,7 +111,7 @@ def screening_lags(sample: Sample, tick: float, longest: float, screened: bool) 
         else np.array([shortest])
     )
 
-
+# %% ../../nbs/06_optimizer/68_screening.ipynb #7ed35587
 class Screen:
     """Finds the pairs with a gain, given the `rates` and `taste` of a model without a network.
 

@@ -4,7 +4,7 @@
 __all__ = ['TERMS', 'DOUBT', 'NUDGE', 'STAGE_TOLERANCE', 'LEAST_GAIN', 'NARROW_GAIN', 'ROUNDS', 'blocks_of', 'can_try', 'tune',
            'Rung', 'Ladder']
 
-# %% ../../nbs/06_optimizer/72_terms.ipynb #983eb58e
+# %% ../../nbs/06_optimizer/72_terms.ipynb #b2c734c6
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 from ..notation.compiled import Floats
 from .acceleration import Point, climb
 from .expectation import WEIGHTS, Blocks
-from .maximisation import USUAL_STRENGTHS, Problem, Strengths
+from .maximisation import USUAL_STRENGTHS, Problem, Strengths, first_values, maximise
 from .network import with_network
 from .progress import Progress
 
@@ -34,7 +34,7 @@ def can_try(term: str, problem: Problem) -> bool:
         return len(problem.layout.shares) > 1 and problem.areas[term].size <= 2 * problem.events
     return term == "network" or bool(problem.areas[term].any())
 
-# %% ../../nbs/06_optimizer/72_terms.ipynb #6346c159
+# %% ../../nbs/06_optimizer/72_terms.ipynb #7eeba32b
 DOUBT = 2.0  # the prior's standard deviation, in the logarithm of a strength
 NUDGE = 1e-3
 
@@ -43,9 +43,9 @@ def _slopes(
     fit: Problem, check: Problem, point: Point, strengths: Strengths
 ) -> tuple[float, Floats]:
     """The validation log-likelihood, and its gradient in the logarithms of the strengths."""
-    blocks = fit.maximise(point.counts, point.blocks, strengths)
+    blocks = maximise(fit, point.counts, point.blocks, strengths)
     more = {name: np.exp(NUDGE) * np.array(values) for name, values in strengths.items()}
-    nudged, (rates, counts) = fit.maximise(point.counts, point.blocks, more), check.expect(blocks)
+    nudged, (rates, counts) = maximise(fit, point.counts, point.blocks, more), check.expect(blocks)
     slopes = []
     for name, values in strengths.items():
         surplus = counts[name] - (blocks[name] * check.area(name, blocks) if name in WEIGHTS else 0)
@@ -89,7 +89,7 @@ def tune(
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x
     )
 
-# %% ../../nbs/06_optimizer/72_terms.ipynb #826178f8
+# %% ../../nbs/06_optimizer/72_terms.ipynb #c1185773
 STAGE_TOLERANCE = 3e-4  # per event
 LEAST_GAIN, NARROW_GAIN = 5e-4, 0.02  # per event
 # The rounds of the base, the first term and each later one, which starts from the rung below.
@@ -118,11 +118,11 @@ class Ladder:
     trials: list[dict[str, Any]] = field(default_factory=list)
 
     def _rung(self, terms: tuple[str, ...], blocks: Blocks | None, strengths: Strengths) -> Rung:
-        blocks = self.fit.start(blocks_of(terms), blocks)
+        blocks = first_values(self.fit, blocks_of(terms), blocks)
         for rounds in ROUNDS[min(len(terms), 2)]:
             point = climb(self.fit, blocks, strengths, STAGE_TOLERANCE, rounds, self.progress).point
             strengths = tune(self.fit, self.check, point, strengths) if self.tuned else strengths
-            blocks = self.fit.maximise(point.counts, point.blocks, strengths)
+            blocks = maximise(self.fit, point.counts, point.blocks, strengths)
         rates = self.check.expect(blocks)[0]
         score = self.check.log_likelihood(blocks, rates) / self.check.events
         return Rung(terms, strengths, blocks, point.rates, score, np.log(rates))

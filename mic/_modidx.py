@@ -1449,6 +1449,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'mic/optimizer/screening.py')},
             'mic.optimizer.selection': { 'mic.optimizer.selection._adjust': ( '06_optimizer/selection.html#_adjust',
                                                                               'mic/optimizer/selection.py'),
+                                         'mic.optimizer.selection._adjust_again': ( '06_optimizer/selection.html#_adjust_again',
+                                                                                    'mic/optimizer/selection.py'),
                                          'mic.optimizer.selection._adjust_one': ( '06_optimizer/selection.html#_adjust_one',
                                                                                   'mic/optimizer/selection.py'),
                                          'mic.optimizer.selection._adjust_penalties': ( '06_optimizer/selection.html#_adjust_penalties',

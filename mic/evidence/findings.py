@@ -25,7 +25,7 @@ from ..notation.windows import AnyLog
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #dd26ea53
+# %% ../../nbs/09_evidence/85_findings.ipynb #f107a3df
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports."""
@@ -59,7 +59,7 @@ class Findings:
     def links(self) -> pd.DataFrame:
         """Which topics feed each other: the supported pairs first."""
         if self.tests.links is None:
-            return self.edges[COLUMNS][:0].assign(route="", timing=0.0, choice=0.0)
+            return self.edges[COLUMNS][:0].assign(mutual=False, route="", timing=0.0, choice=0.0)
         return _labelled(self.tests.links.table, self.log.cascades)
 
     @cached_property

@@ -171,7 +171,7 @@ class ByPulls:
             "route": _routes(own, np.maximum(every - own, 0)),
         }
 
-# %% ../../nbs/09_evidence/72_links.ipynb #3aebb6a7
+# %% ../../nbs/09_evidence/72_links.ipynb #5d127de2
 @dataclass(frozen=True)
 class LinkTest:
     """The links of a log, and what they were measured against."""
@@ -179,6 +179,7 @@ class LinkTest:
     table: pd.DataFrame  #: with positions, not labels, for topics
     decoys: dict[str, Floats]  #: the scores of the decoys of "timing" and of "choice"
     sets: int  #: of each kind
+    way: ByFlows | ByPulls
 
 
 def find_links(
@@ -230,9 +231,7 @@ def find_links(
         timing=timing[0],
         choice=choice[0],
     )
+    table["mutual"] = table["supported"] & (q <= fdr)[np.lexsort((source, target))]
     table = table.sort_values(["supported", "evidence"], ascending=False, ignore_index=True)
-    return LinkTest(
-        table[[*COLUMNS, "route", "timing", "choice"]],
-        {"timing": timing[1], "choice": choice[1]},
-        sets,
-    )
+    shown = table[[*COLUMNS, "mutual", "route", "timing", "choice"]]
+    return LinkTest(shown, {"timing": timing[1], "choice": choice[1]}, sets, way)

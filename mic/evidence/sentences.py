@@ -119,7 +119,7 @@ def about_together(edges: pd.DataFrame) -> list[str]:
         "all look so; these pairs are not counted as influence."
     ] * bool(count)
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #a5bd2b1d
+# %% ../../nbs/09_evidence/80_sentences.ipynb #89b4e0e8
 ROUTES = {
     "own": "within users' own histories",
     "between": "between users",
@@ -140,10 +140,14 @@ def about_links(links: pd.DataFrame, fdr: float) -> list[str]:
         f"{_arrow(row)} ({ROUTES[str(row.route)]}, q = {row.q_value:.2g})"
         for row in found.head(3).itertuples()
     ]
+    both_ways = (
+        f" {found['mutual'].sum():,} of the links run both ways: those topics may just come "
+        "together, with neither feeding the other."
+    ) * bool(found["mutual"].any())
     return [
         f"In {len(found):,} of {len(links):,} ordered pairs of topics, the second follows the first "
         f"beyond users' tastes and their being online, {scope}. {_how_sure(len(found), fdr)} The "
-        f"best supported: {'; '.join(listed)}."
+        f"best supported: {'; '.join(listed)}.{both_ways}"
     ]
 
 

@@ -25,7 +25,7 @@ from mic.visualization.model_sections import (
 )
 from .pages import Section, figure, table, without_folders
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #77cd9995
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #cd76aa81
 ROWS, PICTURES = 15, 6
 
 
@@ -42,6 +42,8 @@ def _pairs_table(rows: pd.DataFrame, unit: str | None) -> Section:
         "events": shown["events"],
     }
     frame = pd.DataFrame(columns).join(shown.filter(["route"]))
+    if "mutual" in shown and shown["mutual"].any():
+        frame["both ways"] = shown["mutual"].map({True: "yes", False: ""})
     more = f"These are the best supported {ROWS} of {len(rows):,}." * (len(rows) > ROWS)
     return [table(frame, evidence=".1f", q=".2g", events=",.0f"), more]
 
@@ -92,7 +94,7 @@ def _links_section(findings: Findings) -> Section:
         "Each link passed two tests: the target topic comes more often just after the source than "
         "at other times, and it is then favoured over the other topics. The route is through users' "
         "own histories, between users, or both. Two topics of one story are linked in this sense "
-        "too, without one causing the other."
+        "too, without one causing the other, and usually both ways."
     )
     return [explanation, *_pairs_table(found, findings.log.unit)] if len(found) else []
 

@@ -356,6 +356,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'mic/experiments/results.py'),
                                          'mic.experiments.results.Results._publish': ( '11_experiments/results.html#results._publish',
                                                                                        'mic/experiments/results.py'),
+                                         'mic.experiments.results.Results.exports': ( '11_experiments/results.html#results.exports',
+                                                                                      'mic/experiments/results.py'),
                                          'mic.experiments.results.Results.figure': ( '11_experiments/results.html#results.figure',
                                                                                      'mic/experiments/results.py'),
                                          'mic.experiments.results.Results.real_logs': ( '11_experiments/results.html#results.real_logs',

@@ -50,7 +50,7 @@ def real_log(name: str) -> tuple[EventLog, Graph | None]:
         graph
     ) if graph.exists() else None
 
-# %% ../../nbs/11_experiments/20_results.ipynb #9cdac57b
+# %% ../../nbs/11_experiments/20_results.ipynb #8144c635
 class Results:
     """The published figures and tables in `folder`."""
 
@@ -85,6 +85,15 @@ class Results:
         if self.full:
             path.write_bytes(content)
         return path.read_bytes() if path.exists() else content
+
+    def exports(self, name: str, scratch: str) -> list[Path]:
+        """A log's files of events and edges. A small run writes its piece of them to `scratch`."""
+        if self.full:
+            return [data_file(f"{name}_{part}.csv") for part in ("events", "graph")]
+        paths = [Path(scratch, part) for part in ("events.csv", "graph.csv")]
+        for path, part in zip(paths, self.real_logs([name])[name], strict=True):
+            part.to_frame().to_csv(path, index=False)
+        return paths
 
     def real_logs(self, names: Iterable[str] = REAL_LOGS[:3]) -> dict[str, tuple[EventLog, Any]]:
         """Logs and their graphs. A small run takes a piece of each, or else a simulated stand-in."""

@@ -60,7 +60,7 @@ class Run:
 
     def large(self, label: str, job: str, path: Path, threads: int | None = None) -> Figures:
         """Add the row of a job on a workload."""
-        found = self.watch.measure(cases.large_job, job, path, threads, fresh=True, limit=400)
+        found = self.watch.measure(cases.large_job, job, path, threads, fresh=True, limit=600)
         cells = {"Work": label, "Time": self.timed(found)}
         cells |= {name.title(): f"{found[name]:,}" for name in ("events", "users") if name in found}
         cells["Peak memory"] = number(found.get("megabytes", np.nan) / 1000, " GB")
@@ -86,7 +86,7 @@ def jobs(run: Run) -> None:
         has_graph = data_file(f"{name}_graph.csv").exists()
         for with_graph in (True, False) if has_graph else (False,):
             found = {
-                job: run.watch.measure(cases.whole_job, job, name, with_graph, run.size, limit=60)
+                job: run.watch.measure(cases.whole_job, job, name, with_graph, run.size)
                 for job in cases.JOBS
             }
             cells = {"Log": f"{name}, with its graph" if with_graph else name}

@@ -70,3 +70,10 @@ def test_several_time_scales(real):
     name, train, test, graph = real
     model = mic.fit(train, graph, variant="linmic", scales=5)
     assert score(model, test, train) >= {"url": -7.00, "music2": -5.78}[name]
+
+
+def test_a_fit_of_alarm_storms_converges(data):
+    """Learned steps alone do not, in 500 rounds."""
+    log = real_log("wireless")[0].split(0.5)[0]
+    report = mic.fit(log, tau=3456, beta=1.44e7, penalty=4, shrinkage=16, max_rounds=150).report
+    assert report.converged and np.diff(report.objective).min() > -0.01

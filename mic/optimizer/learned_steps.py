@@ -40,7 +40,7 @@ def _derivatives(shared: Shared, request: Request, totals: Totals) -> tuple[Floa
     diagonal = np.append(np.full(width**2, LEAST_CURVATURE), bend)
     return gradient, Curvature(blocks, shift, diagonal, np.empty((0, len(diagonal))), np.empty(0))
 
-# %% ../../nbs/06_optimizer/28_learned_steps.ipynb #c13886db
+# %% ../../nbs/06_optimizer/28_learned_steps.ipynb #1e33caae
 MEMORY = 20  # rounds that the BFGS updates look back on
 RELAXATION = 2  # the fall in the damping after a step that did not overshoot
 TOO_SHORT = 0.01  # a step cut to this length has shown that the updates mislead
@@ -87,7 +87,7 @@ class LearnedSteps:
         self.history.append((self.length * self.step, fall))
         if self.length <= TOO_SHORT:
             self.history.clear()
-        if self.length < 1 and (size := self.leverage @ self.step**2):
+        if self.length < 1 and (size := float(self.leverage @ self.step**2)):
             self.damping = max(self.damping, (1 / self.length - 1) * 2 * self.gain / size)
         else:
             self.damping /= RELAXATION

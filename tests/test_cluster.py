@@ -41,7 +41,9 @@ def client():
 @pytest.fixture(scope="module")
 def problem():
     truth, graph = mic.synthetic_model(beta=2.0, seed=0)
-    return mic.simulate(truth, 300, seed=0), graph
+    log = mic.simulate(truth, 300, seed=0)
+    assert len(make_plan(log, truth.influence).batches) > 1, "each worker needs a part"
+    return log, graph
 
 
 def assert_same_fit(model, local):

@@ -47,6 +47,11 @@ def test_wheel_and_git_url(tmp_path):
             *["--force-reinstall", "--no-deps"] * number,
             package,
         )
+        # Compiled code is used only if its sources match, and borrowing it saves two minutes.
+        (installed,) = tmp_path.glob("venv/lib/python*/site-packages/mic")
+        for cached in ROOT.glob("mic/*/__pycache__/*.nb[ic]"):
+            (folder := installed / cached.parent.relative_to(ROOT / "mic")).mkdir(exist_ok=True)
+            shutil.copy(cached, folder)
         printed = run(tools / "mic", "demo")
         assert "largest error in Σ is 0.0" in printed and "True links found: 4 of 4" in printed
         assert mic.load(tmp_path / "mic-demo" / "model.mic").report.converged

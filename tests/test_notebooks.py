@@ -10,8 +10,9 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from nbclient.exceptions import CellExecutionError
 
-from tools.notebooks import NOTEBOOKS, ROOT, execute, keep_run, keeps_outputs
+from tools.notebooks import NOTEBOOKS, ROOT, execute, keep_run, keeps_outputs, shared_kernel
 from tools.outputs import shown
 
 
@@ -26,9 +27,38 @@ def displays(notebook):
     }
 
 
+# These change or inspect the state of their process, so each gets a new one, as the chapters do.
+ALONE = {
+    "01_progress",
+    "32_workers",
+    "08_lettering",
+    "10_actions",
+    "97_main",
+    "98_old_paths",
+    "99_api",
+}
+
+
+@pytest.fixture(scope="module")
+def kernel():
+    with shared_kernel() as kernel:
+        yield kernel
+
+
+def test_a_shared_kernel_keeps_no_names_between_notebooks(kernel, tmp_path):
+    for name, code in (("first", "import os\nprint(os.getcwd())"), ("second", "os")):
+        notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+        nbformat.write(notebook, tmp_path / f"{name}.ipynb")
+    (cell,) = execute(tmp_path / "first.ipynb", kernel).cells
+    assert tmp_path.samefile(cell.outputs[0].text.strip())
+    with pytest.raises(CellExecutionError, match="NameError"):
+        execute(tmp_path / "second.ipynb", kernel)
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_runs(path):
-    keep_run(path, fresh := execute(path))
+def test_notebook_runs(path, kernel):
+    alone = keeps_outputs(path) or path.stem in ALONE
+    keep_run(path, fresh := execute(path, None if alone else kernel))
     if keeps_outputs(path):  # numbers and pixels differ between machines, so are not compared
         stored = nbformat.read(path, as_version=4)
         assert displays(stored) == displays(fresh), "run `make outputs`"

@@ -3,10 +3,14 @@
 import hashlib
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import nbformat
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,16 +29,39 @@ def directives(cell: nbformat.NotebookNode) -> set[str]:
     return set(re.findall(r"^# ?\| *(\w+)", cell.source, re.MULTILINE))
 
 
-def execute(path: Path) -> nbformat.NotebookNode:
-    """Run a notebook from the top; an error in any cell is raised."""
+@contextmanager
+def shared_kernel() -> Iterator[AsyncKernelManager]:
+    """A kernel for many notebooks, which then import the libraries and load compiled code once."""
+    kernel = AsyncKernelManager()
+    try:
+        yield kernel
+    finally:
+        if kernel.has_kernel:
+            run_sync(kernel.shutdown_kernel)(now=True)
+
+
+def execute(path: Path, kernel: AsyncKernelManager | None = None) -> nbformat.NotebookNode:
+    """Run a notebook from the top; an error in any cell is raised.
+
+    A shared `kernel` first forgets every name, so the notebook must still define all that it uses.
+    """
     notebook = nbformat.read(path, as_version=4)
-    NotebookClient(
+    afresh = f"%reset -f\n__import__('os').chdir({str(path.parent)!r})"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(afresh if kernel else ""))
+    client = NotebookClient(
         notebook,
+        km=kernel,
         timeout=None if os.environ.get("MIC_REPRODUCE") else 900,
         resources={"metadata": {"path": path.parent}},
         store_widget_state=False,
         coalesce_streams=True,
-    ).execute()
+    )
+    try:
+        client.execute()
+    finally:
+        if client.kc:
+            client.kc.stop_channels()
+    del notebook.cells[0]
     return notebook
 
 

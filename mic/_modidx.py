@@ -11,6 +11,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'mic.commands.actions._say_written': ( '12_commands/actions.html#_say_written',
                                                                              'mic/commands/actions.py'),
                                       'mic.commands.actions._settings': ('12_commands/actions.html#_settings', 'mic/commands/actions.py'),
+                                      'mic.commands.actions._updated_model': ( '12_commands/actions.html#_updated_model',
+                                                                               'mic/commands/actions.py'),
                                       'mic.commands.actions._write_fit': ('12_commands/actions.html#_write_fit', 'mic/commands/actions.py'),
                                       'mic.commands.actions._write_reports': ( '12_commands/actions.html#_write_reports',
                                                                                'mic/commands/actions.py'),

@@ -47,10 +47,23 @@ def test_an_input_is_not_overwritten(place, capsys):
     assert_refused(["fit", given, *FIT[2:]], "scores.csv is an input", capsys)
 
 
-@pytest.mark.parametrize("flag", ["--graph=out/influence.csv", "--warm-start=out/model.mic"])
-def test_nor_is_an_input_that_mic_wrote(flag, capsys):
+def test_nor_is_an_input_that_mic_wrote(capsys):
     assert main(FIT) == 0
-    assert_refused([*FIT, flag], "is an input", capsys)
+    assert_refused([*FIT, "--graph=out/influence.csv"], "is an input", capsys)
+
+
+def test_a_model_that_is_updated_in_place_is_kept(monkeypatch, capsys):
+    assert main(FIT) == 0
+    update = [*FIT, "--warm-start=out/../out/model.mic"]
+    for tau in (4, 5):
+        before = contents()
+        assert main([*update, f"--tau={tau}"]) == 0
+        assert contents()["warm-start.mic"] == before["model.mic"]
+        assert mic.load("out/model.mic").kernel.tau == tau
+    assert_refused([*FIT, "--warm-start=out/warm-start.mic"], "is an input", capsys)
+    before = contents()
+    monkeypatch.setattr(actions, "fit", interrupt)
+    assert main(update) == 130 and contents() == before
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,10 @@
 __all__ = ['run_analyze', 'run_fit', 'run_compare', 'run_demo']
 
 # %% ../../nbs/12_commands/10_actions.ipynb #4ddc37f1
+import shutil
 import textwrap
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -111,6 +112,7 @@ def _say_written(out: str, what: str, pages: list[str]) -> None:
 # %% ../../nbs/12_commands/10_actions.ipynb #96270575
 _TABLES = ("baseline", "influence", "interaction", "contrast", "influencers", "scores")
 _FIT_FILES = ["model.mic", *(f"{table}.csv" for table in _TABLES)]
+_SET_ASIDE = "warm-start.mic"
 
 
 def _write_fit(model: Model, log: AnyLog, draft: Path) -> pd.DataFrame:
@@ -123,6 +125,16 @@ def _write_fit(model: Model, log: AnyLog, draft: Path) -> pd.DataFrame:
     )
     write_table(influencers, draft / "influencers.csv")
     return influencers
+
+
+def _updated_model(options: dict[str, dict[str, Any]]) -> Path | None:
+    """The output folder's model, if it is also the warm start."""
+    model = Path(options["output"]["out"], "model.mic").expanduser()
+    start = options.get("model", {}).get("warm_start")
+    with suppress(OSError):
+        if start is not None and model.samefile(Path(start).expanduser()):
+            return model
+    return None
 
 
 def _write_reports(
@@ -153,11 +165,18 @@ def run_fit(options: dict[str, dict[str, Any]]) -> None:
     """`mic fit`."""
     (log, graph), output = read_inputs(options), options["output"]
     pages = ["report.html"] * (output.get("report", True) and isinstance(log, EventLog))
+    updated = _updated_model(options)
+    names = _FIT_FILES + pages + [_SET_ASIDE] * bool(updated)
+    inputs = _input_files({"files": options["files"]} if updated else options)
     with (
-        output_folder(output["out"], _FIT_FILES + pages, _input_files(options)) as draft,
+        output_folder(output["out"], names, inputs) as draft,
         _settings(options.get("model", {})) as settings,
     ):
-        influencers = _write_fit(model := fit(log, graph, **settings), log, draft)
+        model = fit(log, graph, **settings)
+        if updated:
+            shutil.copyfile(updated, draft / _SET_ASIDE)
+            say(f"Note: The model that this fit started from is kept as {_SET_ASIDE}.")
+        influencers = _write_fit(model, log, draft)
         _say_fit(model)
         resources = {
             name: settings[name] for name in ("client", "threads", "time_limit") if name in settings

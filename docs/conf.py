@@ -14,6 +14,7 @@ html_theme = "furo"
 html_static_path = html_css_files = ["site.css"]
 html_show_sourcelink = html_copy_source = False
 default_role = "literal"
+smartquotes = False  # they would turn the -- of a flag, in a quoted message, into a dash
 
 nb_execution_mode = "off"
 nb_render_markdown_format = "myst"

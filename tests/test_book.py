@@ -63,3 +63,8 @@ def test_the_site_shows_examples_and_folds_the_source():
     folded = {cell.source: "tags" in cell.metadata for cell in cells if cell.cell_type == "code"}
     assert {*folded.values()} == {True, False} and not any("#|" in source for source in folded)
     assert all(hidden == ("class Exponential" in source) for source, hidden in folded.items())
+    for name, is_folded in (("70_placebo", True), ("78_example", False)):
+        cells = for_readers(ROOT / f"nbs/11_experiments/{name}_experiments.ipynb").cells
+        assert {"tags" in cell.metadata for cell in cells if cell.cell_type == "code"} == {
+            is_folded
+        }

@@ -51,7 +51,8 @@ def for_readers(path: Path) -> nbformat.NotebookNode:
     """A notebook with its stored outputs, or else with those of the tests' run, if there is one."""
     stored = nbformat.read(path, as_version=4)
     notebook = stored if keeps_outputs(path) else kept_run(path) or stored
-    experiment = path.stem.endswith("_experiments") and not path.stem.startswith("00_")
+    teaches = path.stem.startswith("00_") or "example" in path.stem
+    experiment = path.stem.endswith("_experiments") and not teaches
     notebook.cells = [
         cell for cell in notebook.cells if cell.cell_type != "code" or _prepare(cell, experiment)
     ]

@@ -35,14 +35,14 @@ _MODULES = {
     "theory.variances": "moments",
     "theory.forecasting": "forecast compare_forecasts",
     "theory.next_event": "predict_next",
-    "evidence.backtesting": "backtest",
-    "evidence.next_scores": "score_next",
+    "evidence.scores.backtesting": "backtest",
+    "evidence.scores.next_scores": "score_next",
     "visualization.backtest_plots": "plot_backtest",
     "theory.effects": "influence_ranking spontaneous_share remove_users promote",
     "likelihood.attribution": "attribute",
     "optimizer.fitting": "fit",
-    "evidence.evaluation": "compare",
-    "evidence.diagnostics": "residuals calibration",
+    "evidence.scores.evaluation": "compare",
+    "evidence.scores.diagnostics": "residuals calibration",
     "evidence.uncertainty": "summary",
     "evidence.placebos": "placebo",
     "evidence.findings": "Findings",
@@ -83,12 +83,12 @@ keep_old_paths()
 # %% ../nbs/99_api.ipynb #f0acc627
 if TYPE_CHECKING:
     from mic.evidence.analysis import analyze as analyze
-    from mic.evidence.backtesting import backtest as backtest
-    from mic.evidence.diagnostics import calibration as calibration, residuals as residuals
-    from mic.evidence.evaluation import compare as compare
     from mic.evidence.findings import Findings as Findings
-    from mic.evidence.next_scores import score_next as score_next
     from mic.evidence.placebos import placebo as placebo
+    from mic.evidence.scores.backtesting import backtest as backtest
+    from mic.evidence.scores.diagnostics import calibration as calibration, residuals as residuals
+    from mic.evidence.scores.evaluation import compare as compare
+    from mic.evidence.scores.next_scores import score_next as score_next
     from mic.evidence.uncertainty import summary as summary
     from mic.experiments import datasets as datasets
     from mic.kernels.exponential import Exponential as Exponential

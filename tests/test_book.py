@@ -1,12 +1,13 @@
 """A reader can find their way: links lead somewhere, and each chapter maps its folder."""
 
 import re
+from collections import Counter
 
 import nbformat
 import pytest
 
 import mic
-from tools.notebooks import FOLDERS, NOTEBOOKS, ROOT
+from tools.notebooks import FOLDERS, NOTEBOOKS, ROOT, notebooks_in
 from tools.reference import OTHER_NAMES, reference
 from tools.site import for_readers
 
@@ -49,7 +50,12 @@ def test_links_and_named_files_exist():
 def test_a_chapter_maps_its_folder(folder):
     chapter = folder / f"00_{folder.name[3:]}.ipynb"
     mapped = {file for file, _ in links(prose(chapter).partition("## In this folder")[2])}
-    assert {path.name for path in folder.glob("*.ipynb")} - mapped == {chapter.name}
+    held = {path.relative_to(folder).as_posix() for path in notebooks_in(folder)}
+    assert held - mapped == {chapter.name}
+
+
+def test_no_folder_has_more_than_twenty_notebooks():
+    assert max(Counter(path.parent for path in NOTEBOOKS).values()) <= 20
 
 
 def test_the_reference_has_every_public_name():

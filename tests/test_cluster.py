@@ -15,11 +15,11 @@ from distributed.protocol import dumps
 
 import mic
 from mic.commands.cli import main
-from mic.optimizer.cluster import Cluster
-from mic.optimizer.requests import Request
-from mic.optimizer.shards import Shard, make_plan
-from mic.optimizer.terms import TERMS
-from mic.optimizer.workers import Workers
+from mic.optimizer.paper.users.cluster import Cluster
+from mic.optimizer.paper.users.requests import Request
+from mic.optimizer.paper.users.shards import Shard, make_plan
+from mic.optimizer.pooled.term_search import TERMS
+from mic.optimizer.running.workers import Workers
 from mic.simulator.synthetic import assorted_model
 from mic.visualization.exports import write_csv
 

@@ -49,7 +49,7 @@ def test_wheel_and_git_url(tmp_path):
         )
         # Compiled code is used only if its sources match, and borrowing it saves two minutes.
         (installed,) = tmp_path.glob("venv/lib/python*/site-packages/mic")
-        for cached in ROOT.glob("mic/*/__pycache__/*.nb[ic]"):
+        for cached in ROOT.glob("mic/**/__pycache__/*.nb[ic]"):
             (folder := installed / cached.parent.relative_to(ROOT / "mic")).mkdir(exist_ok=True)
             shutil.copy(cached, folder)
         printed = run(tools / "mic", "demo")

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.reading.files import zstd
-from mic.reading.known_exports import EXPORTS
+from mic.reading.containers.files import zstd
+from mic.reading.tables.known_exports import EXPORTS
 from tests.forms import read
 
 POSTS = [("ana", 0, ["Rain", "jazz"]), ("bo", 60, ["rain"]), ("cy", 90, []), ("ana", 300, ["雨"])]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mic.reading import delimited
+from mic.reading.containers import delimited
 from tests.forms import read, written
 
 WORDS = [

@@ -29,8 +29,8 @@ def displays(notebook):
 
 # These change or inspect the state of their process, so each gets a new one, as the chapters do.
 ALONE = {
-    "01_progress",
-    "32_workers",
+    "10_progress",
+    "30_workers",
     "08_lettering",
     "10_actions",
     "97_main",
@@ -77,21 +77,23 @@ def test_notebooks_are_clean_and_the_package_is_what_they_export(tmp_path):
     def texts(root, pattern):
         return {path.relative_to(root): path.read_text("utf-8") for path in root.glob(pattern)}
 
-    for pattern in ("mic/**/*.py", "nbs/[0-9]*.ipynb", "nbs/[0-9]*/*.ipynb"):
+    for pattern in ("mic/**/*.py", "nbs/**/*.ipynb"):
         assert texts(ROOT, pattern) == texts(tmp_path, pattern), "run `make export`"
 
 
 def test_modules_import_only_from_earlier_notebooks():
     sources = {
-        f"mic.{path.parent.name}.{path.stem}": path.read_text("utf-8")
-        for path in ROOT.glob("mic/*/[!_]*.py")
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8")
+        for path in ROOT.glob("mic/*/**/[!_]*.py")
     }
-    place = {name: re.search(r"File to edit: (\S+)", text)[1] for name, text in sources.items()}
+    place = {
+        name: re.search(r"File to edit: [./]*(\S+)", text)[1] for name, text in sources.items()
+    }
     upwards = set()
     for name, source in sources.items():
         # The top of the package leads to every folder, so no module may go through it.
         assert not re.search(
-            r"(?m)^\s*(import mic\b|from (mic|\.\.) import (?!__version__$))", source
+            r"(?m)^\s*(import mic\b|from (mic|\.{2,}) import (?!__version__$))", source
         ), name
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom):

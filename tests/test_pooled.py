@@ -10,8 +10,8 @@ from scipy import sparse
 
 import mic
 from mic.likelihood.pooled_rates import ORIGINS
-from mic.optimizer import expectation
-from mic.optimizer.terms import TERMS
+from mic.optimizer.pooled import expectation
+from mic.optimizer.pooled.term_search import TERMS
 from mic.simulator.pooled_simulation import pooled_runs
 from mic.simulator.simulation import starting_point
 from mic.simulator.synthetic import assorted_model

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.axes import Axes
 
 import mic
-from mic.evidence.evaluation import score_models
-from mic.evidence.holdout import hold_out
+from mic.evidence.scores.evaluation import score_models
+from mic.evidence.scores.holdout import hold_out
 from mic.simulator.synthetic import assorted_model
 from mic.visualization.descriptions import describe_settings
 from mic.visualization.exports import write_tables

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.reading import delimited
-from mic.reading.files import zstd
+from mic.reading.containers import delimited
+from mic.reading.containers.files import zstd
 from tests.forms import CLEAN, LINES, LOCAL, TEXT, UNIX, assert_clean, csv, read, timed, written
 
 

@@ -14,9 +14,14 @@ from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOKS = sorted([*ROOT.glob("nbs/*.ipynb"), *ROOT.glob("nbs/[0-9]*/*.ipynb")])
-FOLDERS = sorted({path.parent for path in NOTEBOOKS} - {ROOT / "nbs"})
+NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if path.parent.name[0] != ".")
+FOLDERS = sorted(path.parent for path in ROOT.glob("nbs/[0-9]*/00_*.ipynb"))
 RUNS = ROOT / "build" / "runs"
+
+
+def notebooks_in(folder: Path) -> list[Path]:
+    """The notebooks of a component and of its subfolders, the chapter first."""
+    return [path for path in NOTEBOOKS if folder in path.parents]
 
 
 def keeps_outputs(path: Path) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 import nbformat
 
 import mic
-from tools.notebooks import FOLDERS, ROOT
+from tools.notebooks import FOLDERS, ROOT, notebooks_in
 
 # What top-level functions return, and what the chapters and experiments import from a module.
 OTHER_NAMES = {
@@ -17,10 +17,10 @@ OTHER_NAMES = {
     "optimizer.fitting": "validation_grid",
     "theory.variances": "Moments",
     "theory.effects": "triggered_in_others",
-    "evidence.evaluation": "score_models top_user_scores cascade_scores learning_curve",
-    "evidence.diagnostics": "activity_match ranked_activity Residuals",
+    "evidence.scores.evaluation": "score_models top_user_scores cascade_scores learning_curve",
+    "evidence.scores.diagnostics": "activity_match ranked_activity Residuals",
     "evidence.uncertainty": "interaction_test Summary",
-    "evidence.backtesting": "Backtest",
+    "evidence.scores.backtesting": "Backtest",
     "evidence.findings": "Findings",
     "visualization.layout": "Layers",
     "visualization.model_plots": "plot_validation",
@@ -63,7 +63,7 @@ def reference() -> str:
     """The page, in reStructuredText."""
     lines = [_heading("API reference", "=")]
     for folder in FOLDERS:
-        if sections := [line for path in sorted(folder.glob("*.ipynb")) for line in _section(path)]:
+        if sections := [line for path in notebooks_in(folder) for line in _section(path)]:
             lines += [_heading(folder.name[3:].capitalize(), "-"), *sections]
     package = (f"   {page(path)}" for path in sorted(ROOT.glob("nbs/9*.ipynb")))
     return "\n".join([*lines, ".. toctree::\n   :hidden:\n", *package, ""])

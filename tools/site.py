@@ -11,7 +11,15 @@ import nbformat
 from nbformat.v4 import new_markdown_cell, new_notebook
 from sphinx.cmd.build import build_main
 
-from tools.notebooks import FOLDERS, NOTEBOOKS, ROOT, directives, keeps_outputs, kept_run
+from tools.notebooks import (
+    FOLDERS,
+    NOTEBOOKS,
+    ROOT,
+    directives,
+    keeps_outputs,
+    kept_run,
+    notebooks_in,
+)
 from tools.outputs import faults, shown
 from tools.reference import page, reference
 
@@ -84,7 +92,7 @@ def main() -> int:
         shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(ROOT / "docs", SOURCE / "docs")
     for path in NOTEBOOKS:
-        notebook, (first, *rest) = for_readers(path), sorted(path.parent.glob("*.ipynb"))
+        notebook, (first, *rest) = for_readers(path), notebooks_in(path.parent)
         if path == first and path.parent in FOLDERS:
             # Before any section, or the folder's pages would be filed under that section.
             title, _, text = notebook.cells[0].source.partition("\n")

@@ -17,10 +17,10 @@ import pandas as pd
 from .inputs import read_inputs, say
 from .outputs import output_folder
 from ..evidence.analysis import analyze
-from ..evidence.evaluation import compare
 from ..evidence.findings import Findings
-from ..evidence.holdout import NO_BETTER, Holdout, hold_out
 from ..evidence.measures import against_truth
+from ..evidence.scores.evaluation import compare
+from ..evidence.scores.holdout import NO_BETTER, Holdout, hold_out
 from ..evidence.uncertainty import UNTESTED
 from ..model.parameters import Model
 from ..model.storage import load, save

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from .findings import Findings
-from .holdout import NO_BETTER
-from .ladder import Ladder, climb_ladder
+from .scores.holdout import NO_BETTER
+from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
 from .testing import fit_null, run_tests
 from ..model.parameters import Model
@@ -20,9 +20,9 @@ from ..notation.labels import is_placeholder
 from ..notation.sequences import as_events
 from ..notation.windows import AnyLog
 from ..optimizer.fitting import MAX_CASCADES, candidate_edges, check_fittable, fit
-from ..optimizer.keywords import Job
-from ..optimizer.pooled_fit import Fitted, PooledFit
-from ..optimizer.progress import Progress
+from ..optimizer.jobs import Job
+from ..optimizer.pooled.pooled_fit import Fitted, PooledFit
+from ..optimizer.running.progress import Progress
 from ..optimizer.ties import judge_ties
 from ..optimizer.window_concerns import window_concerns
 

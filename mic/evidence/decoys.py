@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.features.lags import own_gaps
+from ..model.features.samples import Sample
 from ..notation.compiled import Floats
-from ..optimizer.hours import DAY, day_length
-from ..optimizer.lags import own_gaps
-from ..optimizer.samples import Sample
+from ..optimizer.pooled.hours import DAY, day_length
 
 # %% ../../nbs/09_evidence/62_decoys.ipynb #bda3b8a1
 CALENDAR = (7 * DAY, DAY, 3600.0, 60.0)

@@ -12,7 +12,7 @@ from typing import Any, Self
 import pandas as pd
 
 from . import measures, sentences
-from .edges import COLUMNS
+from .pairs.edges import COLUMNS
 from .testing import Tests
 from ..model.parameters import Model
 from ..notation.clock import Duration, to_duration

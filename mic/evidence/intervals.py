@@ -16,8 +16,14 @@ from ..model.parameters import Model
 from ..notation.compiled import Floats
 from ..notation.errors import InputError
 from ..notation.events import EventLog
-from ..optimizer.exposures import Columns, Streams, build_entries, group_by_user, horizons
-from ..optimizer.shards import serial_blas
+from mic.optimizer.paper.users.exposures import (
+    Columns,
+    Streams,
+    build_entries,
+    group_by_user,
+    horizons,
+)
+from ..optimizer.paper.users.shards import serial_blas
 
 # %% ../../nbs/09_evidence/30_intervals.ipynb #3321439a
 MAX_CASCADES_FOR_INTERVALS = 64  # the information has cascades⁴ entries

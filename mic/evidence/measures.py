@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .decoys import Shifts
-from .edges import EdgeTest, detectable_strength, with_intervals
+from .pairs.edges import EdgeTest, detectable_strength, with_intervals
 from ..likelihood.attribution import attribute
+from ..model.features.samples import Sample
 from ..model.parameters import Model
 from ..notation.compiled import Floats
 from ..notation.windows import AnyLog
-from ..optimizer.samples import Sample
-from ..optimizer.screening import FEWEST_EVENTS
+from ..optimizer.pooled.screening import FEWEST_EVENTS
 
 # %% ../../nbs/09_evidence/78_measures.ipynb #9e12e048
 def influencers(edges: pd.DataFrame, counts: pd.Series) -> pd.DataFrame:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..model.features.lags import resolution
 from ..notation.clock import Duration, to_duration
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_count, check_number
 from ..notation.events import EventLog
 from ..notation.sequences import as_events
 from ..notation.windows import AnyLog, window_index, windows_of
-from ..optimizer.lags import resolution
 
 # %% ../../nbs/09_evidence/60_placebos.ipynb #b2409f27
 def by_appearance(index: Integers, times: Floats, weights: Any = None) -> Integers:

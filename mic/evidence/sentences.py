@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .edges import LEAST_GAIN, EdgeTest
+from .pairs.edges import LEAST_GAIN, EdgeTest
 from ..notation.clock import format_duration
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #f7122fa2

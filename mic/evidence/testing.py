@@ -12,19 +12,19 @@ import pandas as pd
 from scipy import sparse
 
 from .decoys import choose_shifts, decoy_sets
-from .edges import EdgeTest, find_edges
-from .links import ByFlows, ByPulls, LinkTest, find_links
-from .topic_flows import Lags
+from .pairs.edges import EdgeTest, find_edges
+from .topics.flows import Lags
+from .topics.links import ByFlows, ByPulls, LinkTest, find_links
 from ..kernels.steps import HAIR, ladder
+from ..model.features.lags import own_gaps, reach
+from ..model.features.samples import Sample
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
 from ..notation.compiled import Floats
-from ..optimizer.lags import own_gaps, reach
-from ..optimizer.maximisation import Problem
-from ..optimizer.pooled_fit import Fitted, PooledFit, Recipe
-from ..optimizer.samples import Sample
-from ..optimizer.screening import Screen
-from ..optimizer.terms import TERMS
+from ..optimizer.pooled.maximisation import Problem
+from ..optimizer.pooled.pooled_fit import Fitted, PooledFit, Recipe
+from ..optimizer.pooled.screening import Screen
+from ..optimizer.pooled.term_search import TERMS
 
 # %% ../../nbs/09_evidence/74_testing.ipynb #4df23ee2
 NULL_TOLERANCE = 1e-4  # per event

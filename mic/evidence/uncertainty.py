@@ -15,10 +15,10 @@ from ..model.parameters import Model
 from ..model.tables import influence_table
 from ..notation.errors import InputError, check_count, some
 from ..notation.events import EventLog
-from ..optimizer.emphasis import with_emphasis
-from ..optimizer.estimator import Estimator, Settings
-from ..optimizer.rounds import optimize
-from ..optimizer.spreading import spread
+from ..optimizer.paper.estimator import Estimator, Settings
+from ..optimizer.paper.rounds import optimize
+from ..optimizer.paper.scale_weights import with_emphasis
+from ..optimizer.within_ticks import spread
 from ..simulator.simulation import draw_cascades
 
 # %% ../../nbs/09_evidence/40_uncertainty.ipynb #60d10b72

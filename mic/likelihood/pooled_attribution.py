@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from .pooled_rates import Causes, Rates, join
-from .timelines import expand
+from ..model.features.timelines import expand
 from ..model.parameters import Model
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..kernels.pace import Pace
 from .pooled_rates import Rates
-from .timelines import Timelines
+from ..model.features.timelines import Timelines
 from ..model.parameters import Model
 from ..notation.compiled import Floats, Integers, compiled, frozen
 from ..notation.events import EventLog

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..kernels.pace import Pace
 from ..kernels.steps import bin_of
-from .timelines import Timelines, expand
+from ..model.features.timelines import Timelines, expand
 from ..model.parameters import Model
 from ..notation.compiled import Floats, Integers
 from ..notation.events import EventLog

@@ -121,7 +121,7 @@ class EventLog(Events):
         It may be pandas', polars' or Arrow's. `options` are those of `read_events` that are not
         about files. With `sequence=` the result is `Sequences`.
         """
-        from mic.reading.rows import log_from_frame
+        from mic.reading.tables.rows import log_from_frame
 
         return log_from_frame(frame, user, time, cascade, **options)
 

@@ -16,7 +16,7 @@ from .errors import InputError, some
 from .labels import as_labels, match
 
 if TYPE_CHECKING:
-    from mic.reading.columns import Table
+    from mic.reading.tables.columns import Table
 
 # %% ../../nbs/01_notation/60_graph.ipynb #9a98aacd
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ class Graph:
         on_missing: str = "error",
     ) -> Self:
         """Build a graph from a DataFrame with one row per edge."""
-        from mic.reading.frames import table_from_frame
+        from mic.reading.tables.frames import table_from_frame
 
         return cls.from_table(
             table_from_frame(frame, {"source": source, "target": target}), on_missing
@@ -48,7 +48,7 @@ class Graph:
     @classmethod
     def from_table(cls, table: "Table", on_missing: str) -> Self:
         """Build a graph from the columns that a reader chose."""
-        from mic.reading.identifiers import read_labels
+        from mic.reading.tables.identifiers import read_labels
 
         table.settle_missing(on_missing)
         (sources, targets), users = read_labels(table, ["source", "target"], "user")

@@ -22,15 +22,15 @@ from ..notation.events import EventLog
 from ..notation.graph import Graph, as_graph
 from ..notation.sequences import Sequences, as_events
 from ..notation.windows import AnyLog, after_first
-from .estimator import Estimator
-from .keywords import Job, gather, same_family
-from .paper_fit import check_settings, fit_paper, folds_to_choose
-from .pooled_fit import fit_pooled
-from .progress import Progress
-from .spreading import check_tick, spread
+from .jobs import Job, gather, same_family
+from .paper.estimator import Estimator
+from .paper.paper_fit import check_settings, fit_paper, folds_to_choose
+from .paper.validation import Effort, Search
+from .pooled.pooled_fit import fit_pooled
+from .running.progress import Progress
 from .ties import judge_ties
-from .validation import Effort, Search
 from .window_concerns import window_concerns
+from .within_ticks import check_tick, spread
 
 # %% ../../nbs/06_optimizer/90_fitting.ipynb #ed487bd0
 MAX_CASCADES = 200

@@ -19,10 +19,8 @@ from ..notation.graph import Graph, as_graph
 from ..notation.labels import as_labels
 from ..notation.sequences import Sequences
 from ..notation.text import unguard
-from .files import Source
-from .frames import is_frame
-from .networks import read_network
-from .rows import event_roles, log_from_frame, log_from_table
+from .containers.files import Source
+from .containers.networks import read_network
 from mic.reading.sources import (
     FileOptions,
     find_files,
@@ -32,7 +30,9 @@ from mic.reading.sources import (
     stream_text,
     within_memory,
 )
-from .timestamps import TimeOptions
+from .tables.frames import is_frame
+from .tables.rows import event_roles, log_from_frame, log_from_table
+from .tables.timestamps import TimeOptions
 
 # %% ../../nbs/02_reading/55_readers.ipynb #91d25293
 _EVENT_OPTIONS = [  # the others are about files

@@ -17,14 +17,20 @@ from typing import Any, TypeVar
 from urllib.parse import unquote
 
 from ..notation.errors import InputError, check_count, some
-from .assembly import assemble, join_tables
-from .cascade_lines import read_cascade_lines, read_netinf_edges
-from .columns import Table
-from .delimited import read_delimited
-from .files import Source, check_size, marked_encoding, text_blocks, to_utf8
-from .formats import CELL_BYTES, R_OPENING, read_parquet, read_r, read_workbook
-from .markup import read_xml
-from .records import read_json
+from .containers.cascade_lines import read_cascade_lines, read_netinf_edges
+from .containers.delimited import read_delimited
+from .containers.files import Source, check_size, marked_encoding, text_blocks, to_utf8
+from mic.reading.containers.formats import (
+    CELL_BYTES,
+    R_OPENING,
+    read_parquet,
+    read_r,
+    read_workbook,
+)
+from .containers.markup import read_xml
+from .containers.records import read_json
+from .tables.assembly import assemble, join_tables
+from .tables.columns import Table
 
 # %% ../../nbs/02_reading/54_sources.ipynb #3f366d6a
 @dataclass(frozen=True)

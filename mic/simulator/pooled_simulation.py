@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..likelihood.timelines import Timelines
+from ..model.features.offspring import IF_LATEST, IF_NEW, SELF, Offspring, offspring
+from ..model.features.timelines import Timelines
 from ..model.parameters import Model
 from ..notation.compiled import Floats, Integers, compiled, inlined
 from ..notation.events import EventLog
-from .offspring import IF_LATEST, IF_NEW, SELF, Offspring, offspring
 
 # %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #1cc13e33
 @inlined

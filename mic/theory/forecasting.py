@@ -21,8 +21,8 @@ from ..simulator.simulation import TooManyEvents, continuations, starting_point
 from .blending import corrected, interval, typical_error
 from .effects import remove_users
 from .expectations import mean_path
-from .noted import noted
 from .sampling import binned_counts, felt_part, label_index, labels_by
+from .table_notes import noted
 
 # %% ../../nbs/08_theory/40_forecasting.ipynb #78408a47
 class Outlook(NamedTuple):

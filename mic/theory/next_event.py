@@ -21,8 +21,8 @@ from ..notation.events import EventLog
 from ..notation.labels import locate
 from ..simulator.simulation import continuations, starting_point
 from .forecasting import MAX_CELLS, check_level
-from .noted import noted
 from .sampling import felt_part, label_index, labels_by
+from .table_notes import noted
 
 # %% ../../nbs/08_theory/50_next_event.ipynb #e90f81ff
 NEGLIGIBLE = 1e-4

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..evidence.backtesting import Backtest
+from ..evidence.scores.backtesting import Backtest
 from ..notation.errors import InputError, check_count, some
 from .activity_plots import events_per, largest_series
 from .lettering import lettered

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..evidence.diagnostics import Residuals
+from ..evidence.scores.diagnostics import Residuals
 from .lettering import lettered, plain
 from .style import GREY, PALETTE, axes, side_legend
 

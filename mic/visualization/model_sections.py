@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..evidence.diagnostics import calibration, residuals
-from ..evidence.holdout import Holdout, fitted_part
 from ..evidence.intervals import MAX_CASCADES_FOR_INTERVALS
+from ..evidence.scores.diagnostics import calibration, residuals
+from ..evidence.scores.holdout import Holdout, fitted_part
 from ..evidence.uncertainty import UNTESTED, Summary, summary
 from ..likelihood.attribution import attribute
 from ..model.mixing import Boltzmann

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..evidence.findings import Findings
-from ..evidence.holdout import NO_BETTER, Holdout, hold_out
+from ..evidence.scores.holdout import NO_BETTER, Holdout, hold_out
 from ..model.parameters import Model
 from ..notation.errors import InputError, warn
 from .findings_sections import findings_sections

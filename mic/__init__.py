@@ -4,10 +4,12 @@
 __all__ = []
 
 # %% ../nbs/99_api.ipynb #b1307343
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mic._old_paths import OLD_PATHS, keep_old_paths
+from mic.notation.parsers import PARSERS
 
 __version__ = "0.1.0"
 
@@ -78,6 +80,15 @@ def __dir__() -> list[str]:
     return [*__all__, "datasets", "__version__"]
 
 
+def _parse(module: str, name: str, *arguments: Any, **options: Any) -> Any:
+    return getattr(import_module(f"mic.reading.tables.{module}"), name)(*arguments, **options)
+
+
+PARSERS.update(
+    log_from_frame=partial(_parse, "rows", "log_from_frame"),
+    graph_from_frame=partial(_parse, "edge_lists", "graph_from_frame"),
+    graph_from_table=partial(_parse, "edge_lists", "graph_from_table"),
+)
 keep_old_paths()
 
 # %% ../nbs/99_api.ipynb #f0acc627

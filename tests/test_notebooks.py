@@ -101,8 +101,7 @@ def test_modules_import_only_from_earlier_notebooks():
                 for module in {base, *(f"{base}.{alias.name}" for alias in node.names)} & {*place}:
                     if place[module] >= place[name]:
                         upwards.add((name, module.split(".")[1]))
-    # The constructors that take a table call the readers, which they import only when called.
-    assert upwards == {("mic.notation.events", "reading"), ("mic.notation.graph", "reading")}
+    assert not upwards
 
 
 def test_a_log_needs_no_parser_and_the_package_no_library():

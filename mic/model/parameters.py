@@ -25,7 +25,7 @@ from ..notation.compiled import Floats, frozen
 from ..notation.errors import InputError
 from ..notation.events import EventLog
 from ..notation.labels import as_labels, match
-from ..notation.sequences import ONE_LOG_ONLY, Sequences
+from ..notation.sequences import as_events
 
 # %% ../../nbs/04_model/60_parameters.ipynb #fdfffd7e
 VARIANTS = ("ic", "linmic", "cc", "mic")
@@ -234,14 +234,7 @@ class Model(Derived):
 
         A hand-built model of one cascade takes a log of one, unless the two name it differently.
         """
-        if isinstance(log, Sequences):
-            raise InputError(ONE_LOG_ONLY)
-        if not isinstance(log, EventLog):
-            raise InputError(
-                f"Expected an EventLog; got {type(log).__name__}. Make one with "
-                "mic.read_events or mic.EventLog.from_frame."
-            )
-        return self.align_events(log)
+        return self.align_events(as_events(log).as_one())
 
     def align_events(self, log: Any) -> Any:
         """As `align`, for code that takes `Sequences` too."""

@@ -5,7 +5,7 @@ __all__ = ['Graph', 'as_graph']
 
 # %% ../../nbs/01_notation/60_graph.ipynb #a80faed0
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,7 @@ from scipy import sparse
 from .compiled import Integers
 from .errors import InputError, some
 from .labels import as_labels, match
-
-if TYPE_CHECKING:
-    from mic.reading.tables.columns import Table
+from .parsers import PARSERS
 
 # %% ../../nbs/01_notation/60_graph.ipynb #9a98aacd
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,25 +37,12 @@ class Graph:
         on_missing: str = "error",
     ) -> Self:
         """Build a graph from a DataFrame with one row per edge."""
-        from mic.reading.tables.frames import table_from_frame
-
-        return cls.from_table(
-            table_from_frame(frame, {"source": source, "target": target}), on_missing
-        )
+        return PARSERS["graph_from_frame"](frame, source, target, on_missing)
 
     @classmethod
-    def from_table(cls, table: "Table", on_missing: str) -> Self:
+    def from_table(cls, table: Any, on_missing: str) -> Self:
         """Build a graph from the columns that a reader chose."""
-        from mic.reading.tables.identifiers import read_labels
-
-        table.settle_missing(on_missing)
-        (sources, targets), users = read_labels(table, ["source", "target"], "user")
-        names = [table.columns[role].name for role in ("source", "target")]
-        if names != ["source", "target"]:
-            table.notes.append(
-                f"{table.source}: influence runs from column {names[0]!r} to column {names[1]!r}."
-            )
-        return cls(sources, targets, users, tuple(table.notes))
+        return PARSERS["graph_from_table"](table, on_missing)
 
     @classmethod
     def from_networkx(cls, network: Any) -> Self:

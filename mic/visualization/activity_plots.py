@@ -20,7 +20,6 @@ from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_count
 from ..notation.events import EventLog
 from ..notation.labels import match
-from ..notation.sequences import ONE_LOG_ONLY, Sequences
 from ..theory.expectations import expected_counts
 from ..theory.sampling import binned_counts
 from .lettering import lettered, plain
@@ -88,8 +87,7 @@ def plot_activity(
 @lettered
 def plot_raster(log: EventLog, *, top: int = 30, ax: Axes | None = None) -> Axes:
     """A tick for each event of the `top` most active users, in its cascade's colour."""
-    if isinstance(log, Sequences):
-        raise InputError(ONE_LOG_ONLY)
+    log = log.as_one()
     order = np.argsort(-log.counts().to_numpy(), kind="stable")[: check_count("top", top)]
     row = np.full(len(log.users), -1)
     row[order] = np.arange(len(order))

@@ -120,8 +120,7 @@ def test_an_interrupted_run_leaves_the_files_of_one_run(monkeypatch):
         patch.setattr(actions, "fit", interrupt)
         assert main(FIT) == 130 and contents() == before
     monkeypatch.setattr(reporting, "report", interrupt)
-    assert main([*FIT, "--tau", "4"]) == 130
-    assert mic.load("out/model.mic").kernel.tau == 4 and "report.html" not in contents()
+    assert main([*FIT, "--tau", "4"]) == 130 and contents() == before
 
 
 def test_a_file_that_appears_meanwhile_costs_neither_it_nor_the_results():

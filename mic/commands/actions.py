@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from .inputs import read_inputs, say
-from .outputs import output_folder
+from .outputs import before_writing, output_folder
 from ..evidence.analysis import analyze
 from ..evidence.findings import Findings
 from ..evidence.measures import against_truth
@@ -34,8 +34,8 @@ from ..theory.effects import triggered_in_others
 from ..visualization.descriptions import describe_log, describe_settings
 from mic.visualization.exports import (
     FINDINGS_FILES,
+    draft_findings,
     write_csv,
-    write_findings,
     write_table,
     write_tables,
 )
@@ -148,14 +148,16 @@ def _write_reports(
 # %% ../../nbs/12_commands/10_actions.ipynb #5a7cfcf7
 def run_analyze(options: dict[str, dict[str, Any]]) -> None:
     """`mic analyze`. `options` holds the flags that were given, by group."""
-    (log, graph), output = read_inputs(options, fittable=False), options["output"]
+    output = options["output"]
+    with before_writing(output["out"]):
+        log, graph = read_inputs(options, fittable=False)
     pages = ["report.html"] * output.get("report", True)
     with output_folder(
         output["out"], ["model.mic", *FINDINGS_FILES, *pages], _input_files(options)
     ) as draft:
         findings = analyze(log, graph, **options["model"])
         save(findings.model, draft / "model.mic")
-        write_findings(findings, draft)
+        draft_findings(findings, draft)
         _say_findings(findings)
         _write_reports(pages, findings, log, draft)
     _say_written(output["out"], "the findings, their tables and the model", pages)
@@ -163,11 +165,13 @@ def run_analyze(options: dict[str, dict[str, Any]]) -> None:
 
 def run_fit(options: dict[str, dict[str, Any]]) -> None:
     """`mic fit`."""
-    (log, graph), output = read_inputs(options), options["output"]
+    output = options["output"]
+    with before_writing(output["out"]):
+        log, graph = read_inputs(options)
+        updated = _updated_model(options)
+        inputs = _input_files({"files": options["files"]} if updated else options)
     pages = ["report.html"] * (output.get("report", True) and isinstance(log, EventLog))
-    updated = _updated_model(options)
     names = _FIT_FILES + pages + [_SET_ASIDE] * bool(updated)
-    inputs = _input_files({"files": options["files"]} if updated else options)
     with (
         output_folder(output["out"], names, inputs) as draft,
         _settings(options.get("model", {})) as settings,
@@ -196,9 +200,10 @@ def run_fit(options: dict[str, dict[str, Any]]) -> None:
 # %% ../../nbs/12_commands/10_actions.ipynb #5608b533
 def run_compare(options: dict[str, dict[str, Any]]) -> None:
     """`mic compare`."""
-    log, graph = read_inputs(options)
-    say(*(f"Note: {note}" for note in [*log.notes, *candidate_edges(log, graph)[1]]))
     out, name = options["output"].get("out"), "comparison.csv"
+    with before_writing(out):
+        log, graph = read_inputs(options)
+        say(*(f"Note: {note}" for note in [*log.notes, *candidate_edges(log, graph)[1]]))
     with (
         nullcontext()
         if out is None
@@ -221,22 +226,21 @@ def run_demo(options: dict[str, dict[str, Any]]) -> None:
     """`mic demo`."""
     from mic.experiments import datasets
 
-    (log, graph), truth = datasets.load("demo"), datasets.demo_truth()[0]
-    say(f"Simulated {describe_log(log)}")
     output, tested = options["output"], ["edges.csv", "links.csv"]
+    with before_writing(output["out"]):
+        (log, graph), truth = datasets.load("demo"), datasets.demo_truth()[0]
+        say(f"Simulated {describe_log(log)}")
     pages = ["report.html"] * output.get("report", True)
-    with (
-        output_folder(output["out"], ["events.csv", "graph.csv"], kind="log") as inputs,
-        output_folder(output["out"], _FIT_FILES + tested + pages) as draft,
-    ):
+    simulated = {"events.csv": "log", "graph.csv": "log"}
+    with output_folder(output["out"], _FIT_FILES + tested + pages, other_kinds=simulated) as draft:
         model = (findings := analyze(log, graph)).model
         _write_fit(model, log, draft)
         held = hold_out(model, log)
         write_table(held.scores if held else pd.DataFrame(), draft / "scores.csv")
         for name, table in zip(tested, (findings.edges, findings.links), strict=True):
             write_table(table, draft / name, index=False)
-        write_csv(log.to_frame(), inputs / "events.csv", index=False)
-        write_csv(graph.to_frame(), inputs / "graph.csv", index=False)
+        write_csv(log.to_frame(), draft / "events.csv", index=False)
+        write_csv(graph.to_frame(), draft / "graph.csv", index=False)
         _say_findings(findings)
         runs, title = output.get("test_runs"), "A simulated network, and what mic recovers of it"
         subject = findings if runs is None else model

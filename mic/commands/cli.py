@@ -49,6 +49,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(arguments)
 
 
+def _complain(message: str, error: BaseException) -> None:
+    notes = getattr(error, "__notes__", ())
+    print(f"mic: {message}", *notes, sep="\n", file=sys.stderr, flush=True)
+
+
 def _run(arguments: Sequence[str] | None) -> int:
     command, options = parse(arguments)
     try:
@@ -59,11 +64,11 @@ def _run(arguments: Sequence[str] | None) -> int:
                 f"Warning: {message}", file=sys.stderr
             )
             getattr(actions, f"run_{command}")(options)
-    except InputError as error:
-        print(f"mic: {error}", file=sys.stderr)
+    except (InputError, OSError) as error:
+        _complain(str(error), error)
         return 2
-    except KeyboardInterrupt:
-        print("mic: interrupted", file=sys.stderr, flush=True)
+    except KeyboardInterrupt as error:
+        _complain("interrupted", error)
         if arguments is None:
             os._exit(130)  # a thread that is compiling cannot be asked to stop
         return 130

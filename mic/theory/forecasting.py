@@ -17,6 +17,7 @@ from ..notation.clock import Duration, format_duration, to_dates, to_duration
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_count, warn
 from ..notation.events import EventLog
+from ..notation.labels import match
 from ..simulator.simulation import TooManyEvents, continuations, starting_point
 from .blending import corrected, interval, typical_error
 from .effects import remove_users
@@ -202,6 +203,28 @@ def forecast(
     return noted(table, found.note, mean=found.method, level=level, unit=past.unit)
 
 # %% ../../nbs/08_theory/40_forecasting.ipynb #edaab1e4
+def _with_change(table: pd.DataFrame, first: pd.DataFrame, bins: int) -> pd.DataFrame:
+    """`table` with its change from `first`, and with zeros for the labels that only that has."""
+    width, first_width = len(table) // bins, len(first) // bins
+    position, known = np.zeros(width, int), np.ones(width, bool)
+    for column in first.columns.intersection(["user", "cascade"]):
+        labels = pd.Index(first[column].unique())
+        found = match(labels, pd.Index(table[column].iloc[:width]))
+        position, known = position * len(labels) + found, known & (found >= 0)
+    if not known.any():
+        warn(
+            "A scenario shares no label with the first, so its rows are compared with zero. Give "
+            'the models the same users= and cascades=, or use by="total".'
+        )
+    before = np.zeros((bins, width))
+    before[:, known] = first["mean"].to_numpy().reshape(bins, first_width)[:, position[known]]
+    table = table.assign(change=table["mean"] - before.ravel())
+    lost = first[np.tile(~np.isin(np.arange(first_width), position[known]), bins)]
+    if lost.empty:
+        return table
+    return pd.concat([table, lost.assign(change=-lost["mean"], mean=0.0, lower=0, upper=0)])
+
+
 def compare_forecasts(
     models: Mapping[str, Model],
     history: EventLog | None,
@@ -210,7 +233,12 @@ def compare_forecasts(
     bins: int = 1,
     **options: Any,
 ) -> pd.DataFrame:
-    """The forecasts of several named scenarios, with each mean's `change` from the first's."""
+    """The forecasts of several named scenarios, with each mean's `change` from the first's.
+
+    Rows are matched by bin and label. A user or cascade that a scenario lacks counts as no events.
+    """
+    if not models:
+        raise InputError('Give at least one scenario, as in {"as it is": model}.')
     if options.get("calibrate"):
         raise InputError(
             "Scenarios cannot be calibrated: each would be corrected towards the same history, "
@@ -220,6 +248,6 @@ def compare_forecasts(
         name: forecast(model, history, horizon, bins=bins, **options)
         for name, model in models.items()
     }
-    first = next(iter(tables.values()))["mean"]
-    changed = {name: table.assign(change=table["mean"] - first) for name, table in tables.items()}
+    first = next(iter(tables.values()))
+    changed = {name: _with_change(table, first, bins) for name, table in tables.items()}
     return pd.concat(changed, names=["scenario", None]).reset_index(level=0).reset_index(drop=True)

@@ -80,6 +80,16 @@ class Results:
         )
         return Markdown(self._publish(f"{name}.md", markdown_table(text).encode()).decode())
 
+    def published(self, name: str, levels: int = 1) -> pd.DataFrame:
+        """The first number in each cell of a published table, under its `levels` columns of labels."""
+        header, _, *rows = (
+            [cell.strip() for cell in line.split("|")[1:-1]]
+            for line in (self.folder / f"{name}.md").read_text("utf-8").splitlines()
+        )
+        table = pd.DataFrame(rows, columns=header).set_index(header[:levels])
+        table = table.replace({",": "", "−": "-"}, regex=True)
+        return table.apply(lambda cells: cells.str.extract(r"(-?\d+\.?\d*)")[0]).astype(float)
+
     def _publish(self, name: str, content: bytes) -> bytes:
         path = self.folder / name
         if self.full:

@@ -44,12 +44,14 @@ class Replies:
         """
         parents = _first_with(self.post, self.answers, len(self.ids))
         if np.bincount(self.post + 1, minlength=2)[1:].max() > 1:
-            post, answers = self.post.astype(np.int64), self.answers.astype(np.int64)
-            for index in alike:
-                keys = np.append(post, answers) * (int(index.max()) + 1) + np.tile(index, 2)
-                post, answers = np.split(np.unique(keys, return_inverse=True)[1], 2)
-                closer = _first_with(post, answers, len(keys))
-                parents = np.where((closer >= 0) & (parents >= 0), closer, parents)
+            alike = [index for index in alike if index.any()]
+            for first in reversed(range(len(alike))):  # the weakest likeness first
+                post, answers = self.post.astype(np.int64), self.answers.astype(np.int64)
+                for index in alike[first:]:
+                    keys = np.append(post, answers) * (int(index.max()) + 1) + np.tile(index, 2)
+                    post, answers = np.split(np.unique(keys, return_inverse=True)[1], 2)
+                    closer = _first_with(post, answers, len(keys))
+                    parents = np.where((closer >= 0) & (parents >= 0), closer, parents)
         states = np.where(parents >= 0, 1, 2 * (self.answers >= 0)).astype(np.int8)
         states[(parents >= 0) & (times[parents] > times)] = STATES.index("later")
         parents[states > 1] = -1

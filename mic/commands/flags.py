@@ -106,6 +106,9 @@ _READING: list[Flag] = [
         "keep each cell whole, as one topic",
         {"dest": "tags", "action": "store_false"},
     ),
+    ("--id", "the column of the posts' own ids", _COLUMN),
+    ("--parent", "the column with the id of the post that each row answers", _COLUMN),
+    ("--keep", "a column to keep with the events; may be repeated", _COLUMN | {"action": "append"}),
     (
         "--drop-placeholders",
         "drop stand-in accounts such as [deleted]",

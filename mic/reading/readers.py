@@ -31,6 +31,7 @@ from mic.reading.sources import (
     within_memory,
 )
 from .tables.frames import is_frame
+from .tables.posts import post_roles
 from .tables.rows import event_roles, log_from_frame, log_from_table
 from .tables.timestamps import TimeOptions
 
@@ -54,6 +55,9 @@ def read_events(  # type: ignore[misc]
     sequence: str | int | None = None,
     date: str | int | None = None,
     tags: str | bool | None = None,
+    id: str | int | None = None,
+    parent: str | int | None = None,
+    keep: str | int | Iterable[str | int] | None = None,
     start: Any = None,
     end: Any = None,
     on_missing: str = "error",
@@ -87,10 +91,15 @@ def read_events(  # type: ignore[misc]
         date: The column of days, if `time` holds only the time of day.
         tags: What to take from the column of cascades: its "hashtags", "mentions" or "domains", or
             the parts between a separator such as "|". Lists are split without it, unless it is False.
+        id: The column of the posts' own ids, which `log.reply_table()` shows.
+        parent: The column with the id of the post that each row answers, which fills `log.parents`.
+            It needs `id`. Parents that are absent, later or in a cycle are counted in the notes.
+        keep: A column, or a list of them, to hold in `log.columns`.
         start: When observation began, written like the times; by default at the first event.
         end: When it ended; by default at the last event. For sequences, either may be a dict.
         on_missing: "error", or "drop" to drop and count rows that lack a value.
-        drop_duplicates: Keep only one of the rows that share a user, time and cascade.
+        drop_duplicates: Keep only one of the rows that share a user, time and cascade, and an
+            id if `id` is given.
         drop_placeholders: Drop the events of stand-in accounts such as "[deleted]".
         time_unit: The unit of numeric times: "ns", "us", "ms", "s", "min", "h", "d", "excel" for a
             spreadsheet's day numbers, or "plain" for none. Unix time is recognised without it.
@@ -106,14 +115,28 @@ def read_events(  # type: ignore[misc]
         skip_rows: Lines to ignore at the top.
         sheet: The sheet of a workbook, or the data frame of an R file.
         max_bytes: The most that the files may unpack to.
+
+    Returns:
+        An `EventLog`, or `Sequences` if the rows have sequences. Its `notes` say what was chosen,
+        dropped or found odd.
+
+    Example:
+        >>> import mic
+        >>> from pathlib import Path
+        >>> rows = ["id,author,time,topic,answers,app", "7,ana,1,rain,,web", "8,bo,3,rain,7,phone"]
+        >>> _ = Path("posts.csv").write_text("\\n".join(rows))
+        >>> log = mic.read_events("posts.csv", id="id", parent="answers", keep="app")
+        >>> list(log.users), log.parents.tolist(), log.columns["app"].tolist()
+        (['ana', 'bo'], [-1, 0], ['web', 'phone'])
     """
     given = dict(locals())
     files = FileOptions(**{field.name: given[field.name] for field in fields(FileOptions)})
     options = {name: given[name] for name in _EVENT_OPTIONS}
     if is_frame(path):
-        return log_from_frame(path, user, time, cascade, date=date, sequence=sequence, **options)
+        columns = {name: given[name] for name in ("date", "sequence", "id", "parent", "keep")}
+        return log_from_frame(path, user, time, cascade, **columns, **options)
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=tags)
-    table = read_files(path, roles, files)
+    table = read_files(path, roles | post_roles(id, parent, keep), files)
     with within_memory(table.source):
         return log_from_table(table, **options)
 
@@ -128,8 +151,27 @@ def read_graph(
 ) -> Graph:
     """Read who may influence whom, from an edge table, GraphML, GEXF, a DataFrame or networkx.
 
-    `source` and `target` choose the columns. `options` are encoding, separator, quoted, header,
-    skip_rows, sheet and max_bytes, as for `read_events`.
+    Args:
+        path: A file, a folder, a pattern or a list of these; an open file; a table of pandas,
+            polars or Arrow; or a networkx graph.
+        source: The column of those who influence, or are followed, by name or by position from 0.
+            Common names such as "followee" are recognised.
+        target: The column of those who are influenced, or follow.
+        on_missing: "error", or "drop" to drop and count rows that lack one end.
+        **options: encoding, separator, quoted, header, skip_rows, sheet and max_bytes, as for
+            `read_events`.
+
+    Returns:
+        A `Graph`, whose edges run from source to target.
+
+    Example:
+        >>> import mic
+        >>> from pathlib import Path
+        >>> _ = Path("follows.csv").write_text("follower,followee\\nbo,ana\\ncy,ana\\n")
+        >>> mic.read_graph("follows.csv").to_frame()
+          source target
+        0    ana     bo
+        1    ana     cy
     """
     if is_frame(path):
         return Graph.from_frame(path, source=source, target=target, on_missing=on_missing)
@@ -164,7 +206,23 @@ def from_tick(
     start: Any = None,
     end: Any = None,
 ) -> Any:
-    """A one-cascade log from a list of arrays of times, one per user; `Sequences` from several."""
+    """A one-cascade log from a list of arrays of times, one per user; `Sequences` from several.
+
+    Args:
+        timestamps: An array of times for each user, or a list of such lists, one per realisation.
+        users: A label for each array; by default 0, 1, 2 and so on.
+        start: When observation began: by default at the first event, or at 0 for realisations.
+        end: When it ended; by default at the last event. For realisations, either may be a list.
+
+    Returns:
+        An `EventLog` whose one cascade is "all", or `Sequences` with one for each realisation.
+
+    Example:
+        >>> import mic
+        >>> log = mic.from_tick([[0.5, 2.0], [1.0]], users=["ana", "bo"], start=0, end=3)
+        >>> log.counts().to_dict(), log.duration
+        ({'ana': 2, 'bo': 1}, 3.0)
+    """
     if any(np.iterable(item) and any(map(np.iterable, islice(item, 1))) for item in timestamps):
         return Sequences.from_tick(
             timestamps, users=users, start=0 if start is None else start, end=end
@@ -184,9 +242,18 @@ def from_tick(
 
 
 def to_tick(log: EventLog | Sequences) -> list[Any]:
-    """An array of times for each of `log.users`, without the cascades; such a list for each sequence.
+    """A log's times in tick's format, without the cascades.
 
-    tick's clock starts at 0.
+    Args:
+        log: One log, or `Sequences`. Times are not shifted, and tick takes its clock to start at 0.
+
+    Returns:
+        An array of times for each of `log.users`; for `Sequences`, such a list for each sequence.
+
+    Example:
+        >>> import mic
+        >>> mic.to_tick(mic.from_tick([[0.5, 2.0], [1.0]]))
+        [array([0.5, 2. ]), array([1.])]
     """
     if isinstance(log, Sequences):
         return [to_tick(one) for one in log]

@@ -29,7 +29,7 @@ from mic.reading.containers.formats import (
 )
 from .containers.markup import read_xml
 from .containers.records import read_json
-from .tables.assembly import assemble, join_tables
+from .tables.assembly import assemble, check_seen, join_tables
 from .tables.columns import Table
 
 # %% ../../nbs/02_reading/54_sources.ipynb #3f366d6a
@@ -204,10 +204,11 @@ def read_files(path: Any, roles: dict[str, Any], options: FileOptions) -> Table:
         packed += source.packed
         if len(tables) > 1:
             check_size(f"{source.name}, with the files before it,", size, packed, options.max_bytes)
-    if len(files) == 1:
-        return tables[0]
     if not tables:
         raise InputError(f"All {len(files):,} files are empty: {some(empty)}.")
+    check_seen(tables)
+    if len(files) == 1:
+        return tables[0]
     table = join_tables(tables, f"{tables[0].source} and {len(files) - 1:,} more files")
     table.notes += [f"{len(empty):,} files are empty: {some(empty)}."] * bool(empty)
     return table

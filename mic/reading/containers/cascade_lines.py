@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...notation.errors import InputError, some
-from ..tables.choosing import choose_columns
+from ..tables.choosing import choose_columns, is_carried, needed
 from ..tables.columns import Table
 
 # %% ../../../nbs/02_reading/30_containers/52_cascade_lines.ipynb #11ea18b2
@@ -142,7 +142,7 @@ def read_cascade_lines(
     content: bytes, name: str, roles: dict[str, Any], notes: list[str]
 ) -> Table | None:
     """The events of a file with a line per cascade; None if it is not one."""
-    unnamed = all(wanted in (role, "line") for role, wanted in roles.items())
+    unnamed = all(wanted in (role, "line") for role, wanted in needed(roles).items())
     if not unnamed or not (lines := _parse(content, name)):
         return None
     counts = [len(line.users) for line in lines]
@@ -158,6 +158,7 @@ def read_cascade_lines(
         for role in roles
         if role in (meaning, "user", "time")
     }
+    wanted |= {role: roles[role] for role in roles if is_carried(role)}
     chosen = choose_columns(wanted, names, name)
     chosen.tags, chosen.local = False, meaning
     if "cascade" in chosen:
@@ -173,4 +174,4 @@ def read_cascade_lines(
         role: pd.Series(cells[names[i]], name=names[i], dtype=object) for role, i in chosen.items()
     }
     rows = np.repeat([line.number for line in lines], counts)
-    return Table(columns, name, rows, "line", notes=notes, chosen=chosen)
+    return Table(columns, name, rows, "line", notes=notes, chosen=chosen, typed=False)

@@ -27,6 +27,7 @@ from mic.reading.containers.headers import (
     skipped_note,
     time_cell,
 )
+from ..tables.choosing import needed
 from ..tables.columns import Table
 
 # %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #d1e8d661
@@ -163,7 +164,7 @@ def _separator(content: bytes, roles: dict[str, Any]) -> str:
         score, top = best_header(rows, roles, separator == " ")
         headed = (
             score > 0
-            and (width > 1 or len(roles) == 1)
+            and (width > 1 or len(needed(roles)) == 1)
             and (separator != " " or len(rows[top]) >= width)
         )
         if headed and (top or separator == " " or width == 1):
@@ -243,6 +244,8 @@ def _time_type(sample: list[list[str]], layout: Layout, mark: str) -> str:
         r"-?(0|[1-9]\d*)",
         r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?",
     )
+    if any(layout.chosen[role] == time for role in layout.chosen.carried):
+        return "text"  # the column is also wanted as it is written
     patterns = {
         "int64": whole,
         "float64": rf"{whole}|-?\d{{1,8}}[{mark}]\d*|\d{{10}}[{mark}]\d{{1,6}}",
@@ -397,5 +400,5 @@ def read_delimited(
                 table.columns[role] = column.cat.rename_categories(
                     lambda text: text.replace(STAND_IN, written)
                 )
-    table.notes[:0] = notes
+    table.notes[:0], table.typed = notes, False
     return table

@@ -14,6 +14,7 @@ import pandas as pd
 from ...notation.errors import InputError, require, some
 from .files import check_size
 from .headers import best_header, find_layout, skipped_note
+from ..tables.choosing import needed
 from ..tables.columns import Table
 from ..tables.frames import HEAD_ROWS, from_arrow, pick_columns, table_from_frame
 
@@ -173,7 +174,7 @@ def read_workbook(
     }
     filled = [title for title in sheets if sheets[title]]
     likely = [
-        title for title in filled if best_header(samples[title], roles)[0] >= len(roles)
+        title for title in filled if best_header(samples[title], roles)[0] >= len(needed(roles))
     ] or filled
     if sheet is None and len(likely) == 1:
         sheet = likely[0]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...notation.errors import InputError, some
-from ..tables.choosing import Choice, choose_columns, header_score, is_position
+from ..tables.choosing import Choice, choose_columns, header_score, is_position, needed
 from ..tables.columns import NO_TIME, SPREADSHEET_ERRORS
 from ..tables.frames import SAMPLE_ROWS
 
@@ -80,7 +80,7 @@ def _first_row(rows: list[list[str]], roles: dict[str, Any], spaced: bool) -> in
     plain = [row for row in rows if not is_comment(row)] or rows
     usual = Counter(map(_filled, plain)).most_common(1)[0][0]
     width = Counter(map(len, plain)).most_common(1)[0][0]
-    wanted = [i for i in roles.values() if is_position(i)] or [0, 1]
+    wanted = [i for i in needed(roles).values() if is_position(i)] or [0, 1]
     ends = Counter(_cell(row, i) for row in plain for i in wanted if "source" in roles)
 
     def is_data(row: list[str]) -> bool:
@@ -131,7 +131,7 @@ def best_header(
 ) -> tuple[int, int]:
     """The score and position of the row that is most like a header of the rows below it."""
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    found = []
+    found, roles = [], needed(roles)
     for position, row in enumerate(rows[:TITLE_ROWS]):
         names = _headings(row, spaced)
         prose = spaced and len(names) != width and row[0][:1] in "#%"
@@ -150,7 +150,7 @@ def _data_above(rows: list[list[str]], numbers: Any, top: int, chosen: Choice) -
     return any(
         looks_like_time(_cell(row, chosen["time"]))
         and not is_comment(row)
-        and all(_cell(row, i) for role, i in chosen.items() if " " not in role)
+        and all(_cell(row, i) for role, i in needed(chosen).items() if " " not in role)
         for row in rows[:top]
     )
 

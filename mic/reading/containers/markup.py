@@ -7,6 +7,7 @@ __all__ = ['Tags', 'MAX_DEPTH', 'Element', 'elements', 'read_xml']
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 from xml.parsers import expat
@@ -120,4 +121,4 @@ def read_xml(blocks: Iterator[str], name: str, roles: dict[str, Any], notes: lis
             )
             warn(notes[-1])
 
-    return table_from_records(records(), name, "line", roles, notes)
+    return replace(table_from_records(records(), name, "line", roles, notes), typed=False)

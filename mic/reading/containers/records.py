@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ...notation.errors import InputError
-from ..tables.choosing import choose_columns, header_score
+from ..tables.choosing import choose_columns, header_score, note_unseen
 from ..tables.columns import NO_TIME, SPREADSHEET_ERRORS, Table
-from ..tables.frames import SAMPLE_ROWS, Keys, field_paths, pluck
+from ..tables.frames import SAMPLE_ROWS, Keys, field_paths, is_unseen, pluck
 
 # %% ../../../nbs/02_reading/30_containers/37_records.ipynb #fd2ca9f0
 Numbered = tuple[int, dict[str, Any]]  # a record, and what to call it in a message
@@ -72,7 +72,10 @@ def table_from_records(
     chosen = choose_columns(roles, names, name, sample, name)
     cells, numbers = _collect(chain(head, records), {role: keys[i] for role, i in chosen.items()})
     for role, i in chosen.items():
-        if roles.get(role, role) != role and all(cell is None for cell in cells[role]):
+        if role in chosen.carried:
+            if is_unseen(names[i], cells[role], (record for _, record in head)):
+                note_unseen(chosen, role, names, name, sample)
+        elif roles.get(role, role) != role and all(cell is None for cell in cells[role]):
             names[i] = "(nothing)"  # no record had the field: show those that there are
             choose_columns(roles, names, name, sample, name)
     columns = {
@@ -85,9 +88,21 @@ _BETWEEN = re.compile(r"[\s,\x1a\x1e]*")
 _LONGEST_TOKEN = 16  # an error this near the end of the buffer may only mean that a token was cut
 
 
-def _values(blocks: Iterator[str], name: str) -> Iterator[tuple[int, Any]]:
+class _Fraction(str):
+    """A number with a point or an exponent, as it is written. A kept column makes a float of it."""
+
+
+def _with_floats(cell: Any) -> Any:
+    if isinstance(cell, list):
+        return list(map(_with_floats, cell))
+    return float(cell) if isinstance(cell, _Fraction) else cell
+
+
+def _values(
+    blocks: Iterator[str], name: str, fraction: type[str] = str
+) -> Iterator[tuple[int, Any]]:
     """Each outermost value, or item of an outermost list, with the line on which it starts."""
-    decode = json.JSONDecoder(parse_float=str).raw_decode
+    decode = json.JSONDecoder(parse_float=fraction).raw_decode
     text, at, counted, line, in_list = "", 0, 0, 1, False
     while True:
         at = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
@@ -176,10 +191,12 @@ def read_json(
     blocks = iter([content.decode()]) if isinstance(content, bytes) else content
     first = next(blocks, "")
     word = "item" if first.lstrip().startswith("[") else "line"
+    kept = [role for role in roles if role.startswith("keep=")]
+    values = _values(chain([first], blocks), name, _Fraction if kept else str)
 
     def records() -> Iterator[Numbered]:
         empty = 0
-        for item, (line, value) in enumerate(_values(chain([first], blocks), name), 1):
+        for item, (line, value) in enumerate(values, 1):
             number = item if word == "item" else line
             page = None
             if isinstance(value, dict):
@@ -194,4 +211,8 @@ def read_json(
                 yield number, record
         notes.extend([f"{name}: {empty:,} pages hold no posts."] * bool(empty))
 
-    return table_from_records(records(), name, word, roles, notes)
+    table = table_from_records(records(), name, word, roles, notes)
+    for role in kept:
+        cells = list(map(_with_floats, column := table.columns[role]))
+        table.columns[role] = pd.Series(cells, name=column.name, dtype=object)
+    return table

@@ -48,6 +48,10 @@ class Table:
     notes: list[str] = field(default_factory=list)
     chosen: Choice = field(default_factory=Choice)
     files: pd.Categorical | None = None  # [row], such as "a.csv, line", if there are several
+    typed: bool = True  # False if the format writes numbers and text alike
+    posts: NDArray[np.integer] | None = (
+        None  # [row], its place among the columns that were set aside
+    )
 
     def where(self, role: str, position: Any) -> str:
         """The file, row, column and value of one cell."""
@@ -72,6 +76,7 @@ class Table:
         """Keep the rows at these positions, which may repeat."""
         self.rows = self.rows[positions]
         self.files = None if self.files is None else self.files[positions]
+        self.posts = None if self.posts is None else self.posts[positions]
         for role, column in self.columns.items():
             column = column.iloc[positions].reset_index(drop=True)
             categorical = isinstance(column.dtype, pd.CategoricalDtype)

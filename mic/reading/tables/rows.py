@@ -14,11 +14,12 @@ from ...notation.errors import InputError, some
 from ...notation.events import EventLog
 from ...notation.labels import is_placeholder
 from ...notation.sequences import Sequences
-from .assembly import assemble
+from .assembly import assemble, check_seen
 from .choosing import TAG_KINDS
 from .columns import Table
 from .frames import table_from_frame
 from .identifiers import read_labels
+from .posts import post_roles, set_aside
 from .tags import check_tags, split_tags
 from .timestamps import TimeOptions, Times, read_instant, read_times
 
@@ -150,14 +151,18 @@ def _log_in_order(table: Table, arrays: Arrays) -> tuple[Arrays, Any]:
         name: np.require(values, float if name == "times" else np.int32, "W")
         for name, values in arrays.items()
     }
+    if "post" in arrays:
+        return _in_full_order(arrays)
     repeated = np.zeros(len(times), bool)
     _order_ties(arrays["times"], arrays["user_index"], arrays["cascade_index"], repeated)
     return arrays, repeated
 
 
-def _sequences_in_order(arrays: Arrays) -> tuple[Arrays, Any]:
-    keys = [arrays[name] for name in ("cascade_index", "user_index", "times", "sequence_index")]
-    order = np.lexsort(keys)
+def _in_full_order(arrays: Arrays) -> tuple[Arrays, Any]:
+    """The same, more slowly, for events that also have a sequence or a post."""
+    names = ("id", "cascade_index", "user_index", "times", "sequence_index")
+    keys = [arrays[name] for name in names if name in arrays]
+    order = np.lexsort([arrays[name] for name in ("post", "no_parent") if name in arrays] + keys)
     same = [np.diff(key[order], prepend=np.nan) == 0 for key in keys]
     return {name: values[order] for name, values in arrays.items()}, np.logical_and.reduce(same)
 
@@ -165,8 +170,9 @@ def _sequences_in_order(arrays: Arrays) -> tuple[Arrays, Any]:
 def _settle_repeats(table: Table, arrays: Arrays, repeated: Any, drop: bool) -> Arrays:
     if repeated.any():
         fate = "count as events; drop_duplicates=True (--drop-duplicates) drops them"
+        alike = f"{'id, ' * ('id' in arrays)}user, time and cascade"
         table.notes.append(
-            f"{table.source}: {repeated.sum():,} rows repeat another's user, time and cascade, and "
+            f"{table.source}: {repeated.sum():,} rows repeat another's {alike}, and "
             f"{'were dropped' if drop else fate}."
         )
         if drop:
@@ -210,6 +216,7 @@ def event_fields(
 ) -> dict[str, Any]:
     """The fields of the `EventLog`, or of the `Sequences`, that `table` describes."""
     options = TimeOptions(**time_options)
+    posts = set_aside(table)
     split_tags(table, tags)
     if len(table.rows) > MAX_EVENTS:
         raise InputError(f"{table.source} has over {MAX_EVENTS:,} events. Read a shorter period.")
@@ -222,13 +229,15 @@ def event_fields(
     fields = {"users": users, "cascades": cascades, "origin": times.origin, "unit": times.unit}
     fields |= _window(table, times, start, end)
     arrays = {"user_index": user, "times": times.values, "cascade_index": cascade}
+    arrays |= posts.keys(table.posts) if posts else {}
     if "sequence" in table.columns:
         arrays["sequence_index"], fields["names"] = _labels(table, "sequence")
-        arrays, repeated = _sequences_in_order(arrays)
+        arrays, repeated = _in_full_order(arrays)
     else:
         _warn_if_stacked(table, arrays, times.origin is not None)
         arrays, repeated = _log_in_order(table, arrays)
     arrays = _settle_repeats(table, arrays, repeated, drop_duplicates)
+    arrays = posts.attach(arrays) if posts else arrays
     return arrays | fields | {"notes": tuple(table.notes)}
 
 # %% ../../../nbs/02_reading/10_tables/25_rows.ipynb #2020e590
@@ -246,8 +255,13 @@ def log_from_frame(
     *,
     date: Any = None,
     sequence: Any = None,
+    id: Any = None,
+    parent: Any = None,
+    keep: Any = None,
     **options: Any,
 ) -> EventLog | Sequences:
     """The log, or the sequences, that a DataFrame describes."""
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=options.get("tags"))
-    return log_from_table(assemble(table_from_frame(frame, roles)), **options)
+    table = table_from_frame(frame, roles | post_roles(id, parent, keep))
+    check_seen([table])
+    return log_from_table(assemble(table), **options)

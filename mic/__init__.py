@@ -27,6 +27,7 @@ _MODULES = {
         "baseline_table influence_table interaction_table habit_table response_table "
         "user_network cascade_network"
     ),
+    "model.terms.covariates": "covariate_table with_covariates",
     "model.storage": "save load",
     "likelihood.intensities": "intensity cascade_probabilities",
     "likelihood.scoring": "log_likelihood likelihood_table",
@@ -124,6 +125,10 @@ if TYPE_CHECKING:
         interaction_table as interaction_table,
         response_table as response_table,
         user_network as user_network,
+    )
+    from mic.model.terms.covariates import (
+        covariate_table as covariate_table,
+        with_covariates as with_covariates,
     )
     from mic.notation.errors import InputError as InputError, MicWarning as MicWarning
     from mic.notation.events import EventLog as EventLog

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 import mic
-from mic.likelihood.pooled_rates import ORIGINS
+from mic.model.terms.term import ORIGINS
 from mic.optimizer.pooled import expectation
 from mic.optimizer.pooled.term_search import TERMS
 from mic.simulator.pooled_simulation import pooled_runs

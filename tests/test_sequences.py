@@ -9,7 +9,6 @@ import pytest
 import mic
 from mic.commands.cli import main
 from mic.evidence.scores.holdout import hold_out
-from mic.notation.windows import from_first
 
 RHYTHM = mic.Rhythm(4.0, (0.5, 1.5))
 TRUTH = mic.Model(
@@ -20,6 +19,11 @@ TRUTH = mic.Model(
     users=["ana", "bo", "cy"],
     cascades=["jazz", "rain"],
 )
+
+
+def from_first(many):
+    """Each window opens with its first event, which is scored all the same."""
+    return many.given_first().changed(unscored=None)
 
 
 def uneven(model, count, seed=0):

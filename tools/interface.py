@@ -43,5 +43,5 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     names = json.loads((folder / "api.json").read_text())["names"]
     calls = {name: call(name) for name, parameters in names.items() if parameters}
-    commands = {command: flags(command) for command in ("demo", "fit", "compare")}
+    commands = {command: flags(command) for command in ("demo", "analyze", "fit", "compare")}
     (folder / "calls.json").write_text(json.dumps({"calls": calls, "flags": commands}) + "\n")

@@ -27,7 +27,7 @@ from ..model.storage import load, save
 from ..model.tables import interaction_table
 from ..notation.errors import InputError, require, warn
 from ..notation.events import EventLog
-from ..notation.windows import AnyLog
+from ..notation.logs import Log
 from ..optimizer.fitting import candidate_edges, fit
 from ..reading.sources import find_files
 from ..theory.effects import triggered_in_others
@@ -75,9 +75,7 @@ def _say_fit(model: Model) -> None:
     )
 
 
-def _say_estimates(
-    model: Model, log: AnyLog, held: Holdout | None, influencers: pd.DataFrame
-) -> None:
+def _say_estimates(model: Model, log: Log, held: Holdout | None, influencers: pd.DataFrame) -> None:
     say(*([held.sentence(), held.method] if held else ["The log is too short to hold events out."]))
     if held and not held.beats_poisson:
         warn(NO_BETTER)
@@ -85,7 +83,7 @@ def _say_estimates(
     say("", UNTESTED)
     if not (leading := influencers[influencers["triggered in others"] > 0].head(5)).empty:
         say("", "Top influencers, as estimated", leading.round(1).rename_axis(None).to_string())
-    if model.pooled and not model.influence.nnz:
+    if not model.influence.nnz:
         say("", "The model has no network.")
         return
     largest = log.counts("cascade").rank(ascending=False, method="first").to_numpy() <= 8
@@ -115,7 +113,7 @@ _FIT_FILES = ["model.mic", *(f"{table}.csv" for table in _TABLES)]
 _SET_ASIDE = "warm-start.mic"
 
 
-def _write_fit(model: Model, log: AnyLog, draft: Path) -> pd.DataFrame:
+def _write_fit(model: Model, log: Log, draft: Path) -> pd.DataFrame:
     """Write the model and its tables, and return that of the influencers."""
     save(model, draft / "model.mic")
     write_tables(model, draft)
@@ -137,9 +135,7 @@ def _updated_model(options: dict[str, dict[str, Any]]) -> Path | None:
     return None
 
 
-def _write_reports(
-    pages: list[str], subject: Any, log: AnyLog, draft: Path, **options: Any
-) -> None:
+def _write_reports(pages: list[str], subject: Any, log: Log, draft: Path, **options: Any) -> None:
     for page in pages:
         from mic.visualization.reporting import report
 

@@ -4,14 +4,13 @@
 __all__ = ['say', 'select_events', 'read_inputs']
 
 # %% ../../nbs/12_commands/05_inputs.ipynb #53fcf05f
-from dataclasses import replace
 from typing import Any
 
 from ..notation.errors import InputError
+from ..notation.events import EventLog
 from ..notation.graph import Graph
-from ..notation.sequences import Sequences
+from ..notation.logs import Log
 from ..notation.text import printable
-from ..notation.windows import AnyLog
 from ..optimizer.fitting import check_fittable
 from ..reading.readers import read_events, read_graph
 from ..visualization.descriptions import describe_log
@@ -23,7 +22,7 @@ def say(*lines: Any) -> None:
         print(*(printable(part, "?") for part in str(line).split("\n")), sep="\n", flush=True)
 
 
-def select_events(log: AnyLog, cuts: dict[str, Any]) -> AnyLog:
+def select_events(log: Log, cuts: dict[str, Any]) -> Log:
     """The part of `log` that the flags of selection ask for, with a note of how much that is."""
     if not cuts:
         return log
@@ -31,7 +30,7 @@ def select_events(log: AnyLog, cuts: dict[str, Any]) -> AnyLog:
         raise InputError("--rest gathers the cascades that --top-cascades N leaves out. Give both.")
     kept = log
     if "after" in cuts or "until" in cuts:
-        if isinstance(kept, Sequences):
+        if not isinstance(kept, EventLog):
             raise InputError("--after and --until cut one log. Each sequence is taken whole.")
         kept = kept.between(cuts.get("after"), cuts.get("until"))
     if "top_cascades" in cuts:
@@ -42,15 +41,15 @@ def select_events(log: AnyLog, cuts: dict[str, Any]) -> AnyLog:
         f"The selection kept {len(kept):,} of {len(log):,} events; "
         f"{(kept.counts() > 0).sum():,} of {len(log.users):,} users still have events."
     )
-    return replace(kept, notes=(*kept.notes, note))
+    return kept.changed(notes=(*kept.notes, note))
 
 
 def read_inputs(
     options: dict[str, dict[str, Any]], fittable: bool = True
-) -> tuple[AnyLog, Graph | None]:
+) -> tuple[Log, Graph | None]:
     """The selected log and the graph that the flags name. A log that is to be `fittable` is checked."""
     files = options["files"]
-    log: AnyLog = read_events(files["events"], **options["reading"])
+    log: Log = read_events(files["events"], **options["reading"])
     graph = None
     if "graph" in files:
         common = {

@@ -8,19 +8,21 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from .findings import Findings
 from .scores.holdout import NO_BETTER
 from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
 from .testing import fit_null, run_tests
-from ..model.parameters import Model
+from ..model.parameters import Model, report_of
 from ..notation.clock import Duration
 from ..notation.errors import InputError, MicWarning, check_count, check_number, some, warn
 from ..notation.labels import is_placeholder
+from ..notation.logs import Log
 from ..notation.sequences import as_events
-from ..notation.windows import AnyLog
-from ..optimizer.fitting import MAX_CASCADES, candidate_edges, check_fittable, fit
-from ..optimizer.jobs import Job
+from ..optimizer.fitting import fit
+from ..optimizer.jobs import MAX_CASCADES, Job, candidate_edges, check_fittable, gather, read_data
 from ..optimizer.pooled.pooled_fit import Fitted, PooledFit
 from ..optimizer.running.progress import Progress
 from ..optimizer.ties import judge_ties
@@ -30,7 +32,7 @@ from ..optimizer.window_concerns import window_concerns
 KEPT_TOPICS = 50
 
 
-def keep_largest(log: AnyLog, topics: int | None, rest: str | None) -> AnyLog:
+def keep_largest(log: Log, topics: int | None, rest: str | None) -> Log:
     """`log` with at most so many `topics`, and a note if any were left out or gathered."""
     usual = KEPT_TOPICS if len(log.cascades) > MAX_CASCADES else len(log.cascades)
     count = usual if topics is None else check_count("topics", topics)
@@ -46,7 +48,7 @@ def keep_largest(log: AnyLog, topics: int | None, rest: str | None) -> AnyLog:
         f"The {count:,} largest of {len(log.cascades):,} topics are kept, with {events:,} of "
         f"{len(log):,} events ({events / len(log):.0%}). The others {others}."
     )
-    return replace(kept, notes=(*kept.notes, note))
+    return kept.changed(notes=(*kept.notes, note))
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #3a4dffcc
 def _final_fits(steps: PooledFit, ladder: Ladder, graph: Any) -> tuple[Model, Fitted]:
@@ -65,15 +67,14 @@ def _final_fits(steps: PooledFit, ladder: Ladder, graph: Any) -> tuple[Model, Fi
             threads=job.threads,
             progress=job.progress,
         )
-    assert model.report is not None
     return model.with_report(
-        replace(model.report, chosen=("tau", "beta", "penalty", "shrinkage"))
+        replace(report_of(model), chosen=("tau", "beta", "penalty", "shrinkage"))
     ), null
 
 
 def _concerns(job: Job, ladder: Ladder) -> list[str]:
     concerns, ties = (
-        list(window_concerns(job.log, bool(job.given.get("given_first")))),
+        list(window_concerns(job.log)),
         judge_ties(job.log),
     )
     if ties.coarse:
@@ -92,7 +93,7 @@ def _concerns(job: Job, ladder: Ladder) -> list[str]:
     return concerns
 
 
-def _placeholder_notes(log: AnyLog) -> list[str]:
+def _placeholder_notes(log: Log) -> list[str]:
     counts = log.counts()[is_placeholder(log.users)]
     return [
         f"{some(counts.index)} may stand for many people ({counts.sum() / len(log):.0%} of the "
@@ -101,7 +102,7 @@ def _placeholder_notes(log: AnyLog) -> list[str]:
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #2856d4a4
 def analyze(
-    log: AnyLog,
+    log: Log,
     graph: Any = None,
     *,
     fdr: float = 0.1,
@@ -112,6 +113,7 @@ def analyze(
     threads: int | None = None,
     time_limit: Duration | None = None,
     progress: bool | None = None,
+    covariates: pd.DataFrame | None = None,
 ) -> Findings:
     """Find who responds to whom and which topics feed each other, and test it against decoys.
 
@@ -128,16 +130,20 @@ def analyze(
         time_limit: Seconds, or text such as "2min", after which the search for a model ends, with
             a warning. The tests always run in full.
         progress: Whether to show progress; by default, once the work has taken a while.
+        covariates: Outside series that may raise the rate, as for `fit`. The tests hold them fixed.
     """
     if not 0.01 <= check_number("fdr", fdr) <= 0.5:
         raise InputError(f"fdr is a share of false calls, from 0.01 to 0.5; got {fdr!r}. Try 0.1.")
     whole_log = as_events(log)
-    check_fittable(log := keep_largest(whole_log, topics, rest), given_first)
+    log = keep_largest(whole_log, topics, rest)
+    check_fittable(masked := as_events(log, given_first))
     candidates, mismatch = candidate_edges(log, graph)
-    given = {"variant": "pooled"} | ({"given_first": True} if given_first else {})
+    given = gather(log, None, variant="pooled", given_first=given_first, covariates=covariates)
     threads = None if threads is None else check_count("threads", threads)
     with Progress(progress) as whole:
-        job = Job(log, candidates, given, None, 1e-8, 500, threads, None, whole)
+        job = Job(
+            masked, candidates, given, threads=threads, progress=whole, data=read_data(log, given)
+        )
         with whole.part(time_limit) as part:
             ladder = climb_ladder(replace(job, progress=part))
         model, null = _final_fits(steps := PooledFit(job), ladder, graph)
@@ -148,12 +154,13 @@ def analyze(
     )
     for concern in concerns:
         warn(concern)
-    assert model.report is not None
     model = model.with_report(
         replace(
-            model.report,
+            report_of(model),
             notes=notes,
-            warnings=tuple(dict.fromkeys((*model.report.warnings, *concerns))),
+            warnings=tuple(dict.fromkeys((*report_of(model).warnings, *concerns))),
         )
     )
-    return Findings(log, model, ladder.scores, tests, fdr, notes, concerns, len(whole_log))
+    return Findings(
+        log, model, ladder.scores, tests, fdr, notes, concerns, len(whole_log), whole_log
+    )

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.features.lags import own_gaps
 from ..model.features.samples import Sample
 from ..notation.compiled import Floats
 from ..optimizer.pooled.hours import DAY, day_length
@@ -29,7 +28,7 @@ REFLEX = 2.0  # seconds: nobody reads and answers faster
 
 def _reflex(sample: Sample, tick: float) -> float:
     """That time on the log's clock, or less if users' own events are not much further apart."""
-    gaps = own_gaps(sample)
+    gaps = sample.own_gaps
     return min(REFLEX * length_of_second(sample, tick), np.median(gaps) / 10 if len(gaps) else 0.0)
 
 

@@ -15,11 +15,12 @@ from . import measures, sentences
 from .pairs.edges import COLUMNS
 from .testing import Tests
 from ..model.parameters import Model
+from ..model.terms.covariates import covariate_table
 from ..notation.clock import Duration, to_duration
 from ..notation.errors import InputError, warn
 from ..notation.labels import locate
+from ..notation.logs import Log
 from ..notation.sequences import as_events
-from ..notation.windows import AnyLog
 
 # %% ../../nbs/09_evidence/85_findings.ipynb #bd5e1adb
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
@@ -30,7 +31,7 @@ def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
 class Findings:
     """What a log supports."""
 
-    log: AnyLog  #: the events that were analysed
+    log: Log  #: the events that were analysed
     model: (
         Model  #: the best by validation, fitted to all of them; its own parameters are not tested
     )
@@ -40,12 +41,14 @@ class Findings:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     given: int  #: the number of events before any topics were left out
+    whole: Log | None = None  #: and those events
 
     def checked(self, log: Any) -> Self:
         """These findings, if `log` is None or is the one that they are of."""
-        if log is not None and len(as_events(log)) not in (self.given, len(self.log)):
+        known = [self.log] if self.whole is None else [self.log, self.whole]
+        if log is not None and not any(map(as_events(log).same_events, known)):
             raise InputError(
-                f"These findings are of another log, with {self.given:,} events and not "
+                f"These findings are of another log: its {self.given:,} events are not these "
                 f"{len(as_events(log)):,}. Give the log that was analysed."
             )
         return self
@@ -71,6 +74,15 @@ class Findings:
     def origins(self) -> pd.Series:
         """Where activity comes from. Only the share of the supported edges is tested."""
         return measures.origins(self.model, self.log, self.influencers["triggered"].sum())
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        """What each covariate adds, as in `covariate_table`; empty if none were given."""
+        return (
+            covariate_table(self.model, self.log)
+            if "covariates" in self.model.family.origins
+            else pd.DataFrame()
+        )
 
     @cached_property
     def power(self) -> pd.DataFrame:
@@ -110,6 +122,7 @@ class Findings:
             *sentences.about_influencers(self.influencers),
             *sentences.about_together(self.edges),
             *sentences.about_links(self.links, self.fdr),
+            *sentences.about_covariates(self.covariates),
             *sentences.about_scores(self.scores),
         ]
 

@@ -23,7 +23,7 @@ from mic.optimizer.paper.users.exposures import (
     group_by_user,
     horizons,
 )
-from ..optimizer.paper.users.shards import serial_blas
+from ..optimizer.running.threads import serial_blas
 
 # %% ../../nbs/09_evidence/30_intervals.ipynb #3321439a
 MAX_CASCADES_FOR_INTERVALS = 64  # the information has cascades⁴ entries

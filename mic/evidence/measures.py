@@ -12,8 +12,9 @@ from .pairs.edges import EdgeTest, detectable_strength, with_intervals
 from ..likelihood.attribution import attribute
 from ..model.features.samples import Sample
 from ..model.parameters import Model
+from ..model.terms.term import ORIGINS
 from ..notation.compiled import Floats
-from ..notation.windows import AnyLog
+from ..notation.logs import Log
 from ..optimizer.pooled.screening import FEWEST_EVENTS
 
 # %% ../../nbs/09_evidence/78_measures.ipynb #9e12e048
@@ -38,7 +39,7 @@ def influencers(edges: pd.DataFrame, counts: pd.Series) -> pd.DataFrame:
     return table.sort_values("triggered", ascending=False, kind="stable")
 
 # %% ../../nbs/09_evidence/78_measures.ipynb #53f13f2d
-def origins(model: Model, log: AnyLog, supported: float) -> pd.Series:
+def origins(model: Model, log: Log, supported: float) -> pd.Series:
     """Shares of the events, of which `supported` follow other users along supported edges."""
     users = attribute(model, log, min_probability=1).users.sum() / len(log)
     tested = min(supported / len(log), 1.0)
@@ -47,6 +48,7 @@ def origins(model: Model, log: AnyLog, supported: float) -> pd.Series:
             "spontaneous": users["spontaneous"],
             "own past": users["by_self"],
             "crowd": users.get("crowd", 0.0),
+            **{name: users[name] for name in model.family.origins[len(ORIGINS) :]},
             "others, not supported": max(users["by_others"] - tested, 0.0),
         }
     )
@@ -57,7 +59,7 @@ def origins(model: Model, log: AnyLog, supported: float) -> pd.Series:
 # %% ../../nbs/09_evidence/78_measures.ipynb #c99672b9
 def power(test: EdgeTest, sample: Sample) -> pd.DataFrame:
     """The strength at which an edge would show, for two typical users and two busy ones, at each lag."""
-    counts, observed = np.diff(sample.lines.first), np.diff(sample.windows).sum()
+    counts, observed = np.diff(sample.lines.first), sample.duration
     counts = counts[counts >= min(FEWEST_EVENTS, counts.max())]
     rows = [
         (

@@ -4,18 +4,17 @@
 __all__ = ['by_appearance', 'shuffled_cascades', 'shifted', 'placebo', 'plant_edges']
 
 # %% ../../nbs/09_evidence/60_placebos.ipynb #aeee0690
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..model.features.lags import resolution
+from ..kernels.resolution import resolution
 from ..notation.clock import Duration, to_duration
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_count, check_number
 from ..notation.events import EventLog
+from ..notation.logs import Log
 from ..notation.sequences import as_events
-from ..notation.windows import AnyLog, window_index, windows_of
 
 # %% ../../nbs/09_evidence/60_placebos.ipynb #b2409f27
 def by_appearance(index: Integers, times: Floats, weights: Any = None) -> Integers:
@@ -29,7 +28,7 @@ def shuffled_cascades(log: Any, rng: np.random.Generator) -> Integers:
     """Each user's cascades, in a random order among their events."""
     topics = by_appearance(log.cascade_index, log.times)
     users = by_appearance(log.user_index, log.times, topics + 1.0)
-    order = np.lexsort((topics, users, log.times, window_index(log)))
+    order = np.lexsort((topics, users, log.times, log.window_index))
     cascades, users = np.empty_like(log.cascade_index), users[order]
     drawn = order[np.lexsort((rng.random(len(log)), users))]
     cascades[order[np.argsort(users, kind="stable")]] = log.cascade_index[drawn]
@@ -49,8 +48,8 @@ def shifted(
     """Times moved by an offset for each value of `index`, in whole `step`s if not 0; and the new ends."""
     labels, window, (starts, ends) = (
         by_appearance(index, log.times),
-        window_index(log),
-        windows_of(log).T,
+        log.window_index,
+        log.windows.T,
     )
     count = labels.max(initial=0) + 1
     if step:
@@ -66,7 +65,13 @@ def shifted(
     return moved, ends
 
 # %% ../../nbs/09_evidence/60_placebos.ipynb #68e870aa
-def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None = None) -> AnyLog:
+_NO_REPLIES: dict[str, Any] = {
+    "parents": None,
+    "replies": None,
+}  # in a placebo nobody answers anybody
+
+
+def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None = None) -> Log:
     """`log` with its "user"s or its "cascade"s shifted apart in time, or with its cascades in a "shuffle".
 
     Offsets are whole ticks of the clock, or multiples of `step`: "7d" keeps everyone's hours and weekdays,
@@ -74,22 +79,23 @@ def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None 
     together. Sequences are shifted within their own windows.
     """
     log, rng = as_events(log), np.random.default_rng(seed)
+    if log.unscored is not None:
+        raise InputError(
+            "Make the placebo first, and then give it its history or its first events."
+        )
     if by == "shuffle":
         note = "This is a placebo: each user's cascades were shuffled among their events."
-        return replace(log, cascade_index=shuffled_cascades(log, rng), parents=None, notes=(note,))
+        return log.changed(cascade_index=shuffled_cascades(log, rng), **_NO_REPLIES, notes=(note,))
     if by not in ("user", "cascade"):
         raise InputError(f'by must be "user", "cascade" or "shuffle"; got {by!r}.')
     length = resolution(log.times) if step is None else to_duration(step, log.unit, "step")
-    if step is not None and 2 * length > np.diff(windows_of(log)).max():
+    if step is not None and 2 * length > np.diff(log.windows).max():
         raise InputError(f"step={step!r} leaves no room to shift in this log. Give a shorter one.")
     times, ends = shifted(log, log.user_index if by == "user" else log.cascade_index, length, rng)
-    window: dict[str, Any] = (
-        {"end": ends[0]}
-        if isinstance(log, EventLog)
-        else {"windows": np.column_stack([log.windows[:, 0], ends])}
-    )
     note = f"This is a placebo: its {by}s were shifted apart in time."
-    return replace(log, times=times, parents=None, notes=(note,), **window)
+    return log.in_windows(
+        np.column_stack([log.windows[:, 0], ends]), times=times, **_NO_REPLIES, notes=(note,)
+    )
 
 # %% ../../nbs/09_evidence/60_placebos.ipynb #eded7a8b
 def plant_edges(
@@ -129,5 +135,7 @@ def plant_edges(
             (np.full(inside.sum(), target), times[inside], log.cascade_index[answered][inside])
         )
     users, times, cascades = map(np.concatenate, zip(*parts, strict=True))
-    planted = replace(log, user_index=users, times=times, cascade_index=cascades, parents=None)
+    planted = log.changed(
+        user_index=users, times=times, cascade_index=cascades, **_NO_REPLIES, kept=None
+    )
     return planted, {(log.users[source], log.users[target]) for source, target in pairs}

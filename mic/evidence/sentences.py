@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['ROUTES', 'counted', 'percent', 'lag_in_words', 'about_edges', 'about_influencers', 'about_together', 'about_links',
-           'beats_poisson', 'about_scores', 'about_origins']
+           'beats_poisson', 'about_scores', 'about_covariates', 'about_origins']
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #07579255
 import math
@@ -168,9 +168,27 @@ def about_scores(scores: pd.DataFrame) -> list[str]:
         network = f"A network of users adds {step}; only this step bears on influence."
     else:
         network = f"A network of users changes that by {step}, which is no clear gain."
+    known = (
+        "habits, the covariates and the crowd"
+        if "covariates" in scores.index
+        else "habits and the crowd"
+    )
     return [
-        "On held-out events, habits and the crowd change the log-likelihood per event by "
+        f"On held-out events, {known} change the log-likelihood per event by "
         f"{below['gain']:+.3f} ± {below['gain_se']:.3f} from constant rates. {network}"
+    ]
+
+
+def about_covariates(effects: pd.DataFrame) -> list[str]:
+    """What was held fixed, from a `covariate_table`."""
+    if effects.empty:
+        return []
+    largest = effects["share"].nlargest(5)
+    shares = ", ".join(f"{percent(share)} to “{name}”" for name, share in largest.items())
+    more = f", and less to each of {len(effects) - 5} more" * (len(effects) > 5)
+    return [
+        "The tests hold the covariates fixed, so what those explain supports no edge and no link. "
+        f"Of the events, the model puts down {shares}{more}; no test backs that."
     ]
 
 
@@ -179,13 +197,14 @@ def about_origins(shares: pd.Series) -> list[str]:
     names = {
         "own past": "follow the user's own past",
         "crowd": "follow the crowd",
+        "covariates": "follow the covariates",
         "spontaneous": "are spontaneous",
         "others, not supported": "follow edges that are not supported",
     }
     parts = [
         f"{percent(shares[name])} {words}"
         for name, words in names.items()
-        if np.round(shares[name], 3)
+        if np.round(shares.get(name, 0), 3)
     ]
     return [
         f"The model estimates that of all events {', '.join(parts)}. No test backs these shares."

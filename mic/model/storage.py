@@ -13,7 +13,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,7 +26,8 @@ from ..kernels.steps import Steps
 from .archive import Archive, Expected, flatten
 from .mixing import Boltzmann, Linear
 from .parameters import FitReport, Model
-from .pooled import NUMBERS, Pooled
+from .pooled import Pooled
+from .terms.registry import KINDS
 from ..notation.errors import InputError
 
 # %% ../../nbs/04_model/90_storage.ipynb #f590ad74
@@ -73,7 +74,7 @@ def _decode(value: Any) -> Any:
     return _TEXT_TYPES[tag][1](content)
 
 # %% ../../nbs/04_model/90_storage.ipynb #a062869b
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _inherit(draft: Path, target: Path) -> None:
@@ -110,20 +111,32 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink()
 
 # %% ../../nbs/04_model/90_storage.ipynb #2b7cda27
-def _kernel_header(model: Model) -> dict[str, Any]:
+def _further_parts(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays that depend on the family. The version is the oldest that holds them."""
     if not model.pooled:
-        return {"version": 1, "tau": model.kernel.tau}
-    parts = {name: x if name in NUMBERS else x.shape for name, x in vars(model.pooled).items()}
-    return {"version": 2, "steps": asdict(model.kernel), "pooled": parts}
+        return {"version": 1, "tau": model.kernel.tau}, {}
+    records = {"pooled": model.pooled} | {term.name: term for term in model.added_terms}
+    header: dict[str, Any] = {"version": 2, "steps": asdict(model.kernel)}
+    arrays: dict[str, Any] = {}
+    for name, record in records.items():
+        values = {field.name: getattr(record, field.name) for field in fields(record)}
+        header[name] = {
+            key: x.shape if isinstance(x, np.ndarray) else x for key, x in values.items()
+        }
+        arrays |= {f"{name}_{key}": x for key, x in values.items() if isinstance(x, np.ndarray)}
+    if model.added_terms:
+        header |= {"version": 3, "added_terms": list(records)[1:]}
+    return header, arrays
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write `model` to one file, which `load` reads back exactly."""
     if not isinstance(model, Model):
         raise InputError(f"save takes the model, then the path; got {type(model).__name__} first.")
+    further, further_arrays = _further_parts(model)
     header = {
         "format": "mic-model",
-        **_kernel_header(model),
+        **further,
         "mixing": asdict(model.mixing),
         "rhythm": asdict(model.rhythm),
         "users": [_encode(label) for label in model.users],
@@ -138,14 +151,21 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
         "interaction": model.interaction,
         **{f"weights{scale}": matrix for scale, matrix in enumerate(model.weights)},
         "candidates": model.candidates,
-        **{f"pooled_{name}": getattr(model.pooled, name) for name in _pooled_shapes(header)},
+        **further_arrays,
     }
     with atomic_write(path) as file:
         np.savez_compressed(file, **flatten(arrays))
 
 # %% ../../nbs/04_model/90_storage.ipynb #ea3fe689
-def _pooled_shapes(header: dict[str, Any]) -> dict[str, tuple[int, ...]]:
-    return {name: tuple(x) for name, x in header.get("pooled", {}).items() if name not in NUMBERS}
+def _records(header: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The fields of `Pooled` and of each added term. A list of whole numbers is an array's shape."""
+    return {
+        name: header[name] for name in ("pooled", *header.get("added_terms", ())) if name in header
+    }
+
+
+def _is_shape(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(length, int) for length in value)
 
 
 def _expected(header: dict[str, Any]) -> dict[str, Expected]:
@@ -153,7 +173,12 @@ def _expected(header: dict[str, Any]) -> dict[str, Expected]:
     users, cascades = len(header["users"]), len(header["cascades"])
     scales = range(1 if "steps" in header else len(Exponential(header["tau"]).taus))
     return {
-        **{f"pooled_{name}": Expected(x, kinds="fi") for name, x in _pooled_shapes(header).items()},
+        **{
+            f"{name}_{key}": Expected(tuple(value), kinds="fi")
+            for name, record in _records(header).items()
+            for key, value in record.items()
+            if _is_shape(value)
+        },
         "baseline": Expected((users, cascades)),
         "interaction": Expected((cascades, cascades)),
         **{f"weights{scale}": Expected((users, users), sparse=True) for scale in scales},
@@ -188,13 +213,18 @@ def load(path: str | os.PathLike[str]) -> Model:
     )
 
 # %% ../../nbs/04_model/90_storage.ipynb #b76cbfdd
+def _tuples(record: dict[str, Any]) -> Any:
+    return {key: tuple(x) if isinstance(x, list) else x for key, x in record.items()}
+
+
 def _build(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
     kernel = Steps(**header["steps"]) if "steps" in header else Exponential(header["tau"])
     mixing, report = header["mixing"], header["report"]
-    pooled = {name: arrays.get(f"pooled_{name}", x) for name, x in header.get("pooled", {}).items()}
-    if report is not None:
-        fields: Any = {key: tuple(v) if isinstance(v, list) else v for key, v in report.items()}
-        report = FitReport(**fields)
+    records = {
+        name: _tuples({key: arrays.get(f"{name}_{key}", x) for key, x in record.items()})
+        for name, record in _records(header).items()
+    }
+    pooled = records.pop("pooled", None)
     return Model(
         arrays["baseline"],
         [array for name, array in arrays.items() if name.startswith("weights")],
@@ -207,6 +237,7 @@ def _build(header: dict[str, Any], arrays: dict[str, Any]) -> Model:
         origin=_decode(header["origin"]),
         unit=header["unit"],
         candidates=arrays["candidates"],
-        report=report,
+        report=None if report is None else FitReport(**_tuples(report)),
         pooled=Pooled(**pooled) if pooled else None,
+        added_terms=[KINDS[name](**record) for name, record in records.items()],
     )

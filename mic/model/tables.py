@@ -7,7 +7,6 @@ __all__ = ['baseline_table', 'influence_table', 'habit_table', 'response_table',
 # %% ../../nbs/04_model/70_tables.ipynb #646481ab
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from .parameters import Model
@@ -27,7 +26,7 @@ def influence_table(model: Model) -> pd.DataFrame:
 
     A pooled model's edges are between users, and the two are equal. See `habit_table` for the rest.
     """
-    edges = (model.influence if model.pooled else model.branching).tocoo()
+    edges = model.influence.tocoo()
     table = pd.DataFrame({"source": model.users[edges.row], "target": model.users[edges.col]})
     matrices = {"weight": model.influence, "branching": model.branching}
     if len(model.weights) > 1:
@@ -38,12 +37,13 @@ def influence_table(model: Model) -> pd.DataFrame:
     return table.sort_values("branching", ascending=False, kind="stable", ignore_index=True)
 
 # %% ../../nbs/04_model/70_tables.ipynb #2b95ceff
-def _check_pooled(model: Model) -> None:
-    if not model.pooled:
+def _own_table(model: Model, name: str) -> pd.DataFrame:
+    if name not in (tables := model.family.tables()):
         raise InputError(
             f'Only a fit with variant="pooled" has this table, and this model is {model.variant!r}. '
             "See mic.influence_table."
         )
+    return tables[name]
 
 
 def habit_table(model: Model) -> pd.DataFrame:
@@ -52,13 +52,7 @@ def habit_table(model: Model) -> pd.DataFrame:
     `habit` is per own event, and `crowd` per event of anybody else. `latest` and `timers` are
     hazards summed over all lags: the user's next event ends them, so they can be far above 1.
     """
-    _check_pooled(model)
-    pooled = model.pooled
-    columns = {
-        term: getattr(pooled, term)[:-1].sum(axis=1) for term in ("habit", "latest", "crowd")
-    }
-    timers = np.bincount(pooled.timer_user, pooled.timers, len(model.users))
-    return pd.DataFrame(columns | {"timers": timers}, model.users)
+    return _own_table(model, "habits")
 
 
 def response_table(model: Model) -> pd.DataFrame:
@@ -66,26 +60,7 @@ def response_table(model: Model) -> pd.DataFrame:
 
     `events` is the bin's area. "latest" includes the transitions, and leaves out the timers.
     """
-    _check_pooled(model)
-    pooled, kernel = model.pooled, model.kernel
-    latest = pooled.latest[:-1].mean(axis=0)
-    if len(pooled.transitions):
-        latest = latest + pooled.transitions.sum(axis=2) @ pooled.taste[-1]
-    # Every box of the crowd starts at lag 0, and reaches everybody but the event's own user.
-    boxes = pooled.crowd[:-1].mean(axis=0) * (len(model.users) - 1) / pooled.crowd_edges[1:]
-    curves = {
-        "habit": (pooled.habit_edges, pooled.habit[:-1].mean(axis=0)),
-        "latest": (pooled.latest_edges, latest),
-        "crowd": (pooled.crowd_edges, np.cumsum(boxes[::-1])[::-1] * np.diff(pooled.crowd_edges)),
-        "network": (kernel.edges, np.multiply(kernel.shares, model.influence.sum(axis=1).mean())),
-    }
-    rows = [
-        (term, low, high, area, area / (high - low))
-        for term, (edges, areas) in curves.items()
-        if areas.any()
-        for low, high, area in zip(edges[:-1], edges[1:], areas, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["term", "from_lag", "to_lag", "events", "rate"])
+    return _own_table(model, "responses")
 
 # %% ../../nbs/04_model/70_tables.ipynb #e2642a81
 def interaction_table(model: Model, *, contrast: bool = False) -> pd.DataFrame:

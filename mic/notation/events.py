@@ -107,7 +107,7 @@ class EventLog(Log):
         if history is None or not len(history.as_one()):
             return self
         history = history.with_origin(self.origin)
-        fields = _one_after_another(history, self) | {"origin": self.origin, "unit": self.unit}
+        fields: Any = _one_after_another(history, self) | {"origin": self.origin, "unit": self.unit}
         fields["unscored"][: len(history)] = True
         return type(self)(**fields, start=self.start, end=self.end)
 
@@ -145,7 +145,9 @@ def laid_out(
 ) -> tuple[EventLog, Floats]:
     """Every event of `log` on one clock, with no mask, and the windows [window, 2] on that clock."""
     times, windows = log.on_one_clock(gap, multiple, regular)
-    labelled = log.user_index, times, log.cascade_index, log.users, log.cascades
-    window = times.min(initial=windows[0, 0]), windows[-1, 1]
-    carried = log.origin, log.unit, log.notes, log.parents
-    return EventLog(*labelled, *window, *carried, replies=log.replies, kept=log.kept), windows
+    events, start = (log.user_index, times, log.cascade_index), times.min(initial=windows[0, 0])
+    carried = {
+        name: getattr(log, name)
+        for name in ("origin", "unit", "notes", "parents", "replies", "kept")
+    }
+    return EventLog(*events, log.users, log.cascades, start, windows[-1, 1], **carried), windows

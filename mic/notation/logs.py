@@ -191,7 +191,11 @@ def _checked(log: Log) -> dict[str, Any]:
         ):
             raise InputError(f"Each {name} index must lie between 0 and {len(known) - 1}.")
     # Parents that do not fit were left over from the log that this one was made from.
-    parents = np.asarray(log.parents) if np.shape(log.parents) == (len(log),) else None
+    parents = (
+        np.asarray(log.parents)
+        if log.parents is not None and len(log.parents) == len(log)
+        else None
+    )
     replies = log.replies if log.replies and len(log.replies.post) == len(log) else None
     return arrays | {
         "users": labels["user"],

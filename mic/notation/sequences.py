@@ -60,7 +60,7 @@ class _Stored(Log):
         return self.changed(windows=windows, **changes)
 
     def __iter__(self) -> Iterator[EventLog]:
-        clock = {"origin": self.origin, "unit": self.unit}
+        clock: dict[str, Any] = {"origin": self.origin, "unit": self.unit}
         for (low, high), (start, end) in zip(pairwise(self.bounds), self.windows, strict=True):
             fields = self.at(slice(low, high)) | clock
             del fields["sequence_index"]

@@ -8,19 +8,19 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..notation.compiled import Floats
-from ..notation.sequences import Sequences
-from ..notation.windows import AnyLog, extent, observed_pieces
+from ..notation.logs import Log
 
 # %% ../../nbs/06_optimizer/24_change_points.ipynb #f135e778
 PLACES = 1000  # equal parts of the window, between which a change may fall
 
 
-def find_changes(log: AnyLog, count: int, period: float | None = None) -> tuple[float, ...]:
+def find_changes(log: Log, count: int, period: float | None = None) -> tuple[float, ...]:
     """Up to `count` instants at which the overall rate of events changes most."""
-    grid, times, spent = np.linspace(*extent(log), PLACES + 1), log.times, np.arange(PLACES + 1.0)
-    if isinstance(log, Sequences):  # more of them are observed at some times than at others
-        times, (middles, lengths) = np.sort(times), observed_pieces(log, grid)
-        spent = np.append(0, np.cumsum(lengths))[np.searchsorted(middles, grid)] / log.duration
+    grid, times = np.linspace(*log.extent, PLACES + 1), np.sort(log.times[log.scored])
+    middles, lengths = log.observed_pieces(
+        grid
+    )  # more windows are open at some times than at others
+    spent = np.append(0, np.cumsum(lengths))[np.searchsorted(middles, grid)] / log.duration
     seen = np.append(0, np.searchsorted(times, grid[1:], side="right"))
     shortest = max(PLACES // 20, int(np.ceil(PLACES * (period or 0) / (grid[-1] - grid[0]))))
 

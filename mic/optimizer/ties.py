@@ -13,9 +13,8 @@ import numpy as np
 
 from ..notation.clock import clock_step, format_duration
 from ..notation.compiled import Floats, Integers
-from ..notation.events import EventLog
-from ..notation.sequences import Sequences
-from ..notation.windows import AnyLog, end_to_end, typical_length
+from ..notation.events import EventLog, laid_out
+from ..notation.logs import Log
 
 # %% ../../nbs/06_optimizer/20_ties.ipynb #ae984dec
 def fits_tick(times: Floats, tick: float) -> bool:
@@ -213,11 +212,11 @@ class Ties:
         )
 
 # %% ../../nbs/06_optimizer/20_ties.ipynb #d22e442b
-def judge_ties(log: AnyLog) -> Ties:
+def judge_ties(log: Log) -> Ties:
     """Whether the clock of `log` hides influence, and whether its rows look like near copies."""
-    tick = find_tick(end_to_end(log))
-    if isinstance(log, Sequences):  # a tick apart, so that no gap thins out the background
-        log = log.laid_out(tick or typical_length(log), tick or None)[0]
+    tick = find_tick(log.end_to_end())
+    # Windows go a tick apart, so that no gap thins out the background.
+    log = laid_out(log, tick or log.typical_length, tick or None)[0]
     copies, delay = _near_copies(log)
     found: dict[str, Any] = {"near_copies": copies / max(len(log), 1), "copy_delay": delay}
     gaps = np.diff(log.times)

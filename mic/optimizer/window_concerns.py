@@ -9,9 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..notation.clock import to_dates
-from ..notation.events import EventLog
-from ..notation.sequences import Sequences
-from ..notation.windows import AnyLog, after_start
+from ..notation.logs import Log
 
 # %% ../../nbs/06_optimizer/26_window_concerns.ipynb #af66f45e
 HEAP = 10  # how many times more events than at any other instant make a heap
@@ -19,7 +17,7 @@ OPENING_SHARE = 0.02  # of all events; it is a larger share of the spontaneous o
 CLOSING_SHARE = 0.05
 
 
-def _stacked(log: EventLog) -> Iterator[str]:
+def _stacked(log: Log) -> Iterator[str]:
     heap = int(np.searchsorted(log.times, 0, side="right"))
     if log.origin is not None or log.times[0] != 0 or not HEAP <= heap < len(log):
         return
@@ -31,12 +29,12 @@ def _stacked(log: EventLog) -> Iterator[str]:
         )
 
 
-def _own_edges(log: Sequences, given_first: bool) -> Iterator[str]:
-    opening = np.mean(~after_start(log))
-    starts, ends = log.windows[log.sequence_index].T
+def _own_edges(log: Log) -> Iterator[str]:
+    starts, ends = log.windows[log.window_index].T
+    opening = np.mean(log.scored & (log.times == starts))
     seen = np.flatnonzero(np.diff(log.bounds))
     first, last = log.bounds[seen], log.bounds[seen + 1] - 1
-    if not given_first and opening >= OPENING_SHARE and (log.times == starts)[first].all():
+    if opening >= OPENING_SHARE and (log.times == starts)[first].all():
         yield (
             f"Every sequence's window opens with an event, and those are {opening:.0%} of all "
             "events. They count as spontaneous, so the baselines are too large. Fit with "
@@ -52,6 +50,6 @@ def _own_edges(log: Sequences, given_first: bool) -> Iterator[str]:
         )
 
 
-def window_concerns(log: AnyLog, given_first: bool) -> Iterator[str]:
+def window_concerns(log: Log) -> Iterator[str]:
     """Warnings about the windows of a log that has events."""
-    return _own_edges(log, given_first) if isinstance(log, Sequences) else _stacked(log)
+    return _own_edges(log) if len(log.windows) > 1 else _stacked(log)

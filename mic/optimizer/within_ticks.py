@@ -4,22 +4,19 @@
 __all__ = ['check_tick', 'spread']
 
 # %% ../../nbs/06_optimizer/22_within_ticks.ipynb #c69975f6
-from dataclasses import replace
-from typing import Any, cast
-
 import numpy as np
 
 from ..notation.clock import Duration, format_duration, to_duration
 from ..notation.errors import InputError
-from ..notation.windows import AnyLog, Log, end_to_end, window_index, windows_of, with_edges
+from ..notation.logs import Log
 from .ties import find_tick, fits_tick
 
 # %% ../../nbs/06_optimizer/22_within_ticks.ipynb #d11b172c
-def check_tick(log: AnyLog, tick: bool | Duration | None) -> float:
+def check_tick(log: Log, tick: bool | Duration | None) -> float:
     """The tick to allow for: the log's own for True, and 0 for False or None."""
     if tick is None or tick is False:
         return 0.0
-    found = find_tick(times := end_to_end(log))
+    found = find_tick(times := log.end_to_end())
     if tick is True:
         if not found:
             raise InputError(
@@ -38,14 +35,9 @@ def check_tick(log: AnyLog, tick: bool | Duration | None) -> float:
 
 
 def spread(log: Log, tick: float) -> Log:
-    """`log`, with each event at a random place in its tick. The draw is the same every time."""
-    window, (starts, ends) = window_index(log), windows_of(log).T.copy()
+    """`log`, with each scored event at a random place in its tick. The draw is the same every time."""
+    window, windows = log.window_index, log.windows.copy()
     order = np.lexsort((log.cascade_index, log.user_index, log.times, window))  # not the file's
-    np.maximum.at(ends, window, log.times + tick)
-    return replace(
-        cast(Any, with_edges(log, starts, ends)),
-        user_index=log.user_index[order],
-        times=log.times + tick * np.random.default_rng(0).random(len(log)),
-        cascade_index=log.cascade_index[order],
-        parents=None,
-    )
+    np.maximum.at(windows[:, 1], window, log.times + tick)
+    times = log.times + tick * np.random.default_rng(0).random(len(log)) * log.scored[order]
+    return log.in_windows(windows, **log.at(order) | {"times": times})

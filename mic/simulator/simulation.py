@@ -13,7 +13,7 @@ from typing import Any, overload
 import numpy as np
 from scipy import sparse
 
-from ..likelihood.intensities import Memory, empty_memory, recall, remember
+from ..likelihood.sweeps import Memory, empty_memory, recall, remember
 from ..model.mixing import Linear
 from ..model.parameters import Model
 from ..notation.clock import Duration, Instant, to_duration, to_time
@@ -21,7 +21,7 @@ from ..notation.compiled import Floats, Integers, compiled, frozen
 from ..notation.errors import InputError, check_count
 from ..notation.events import EventLog
 from ..notation.sequences import Sequences
-from .pooled_simulation import pick, pooled_runs
+from .pooled_simulation import continued, pick, pooled_runs
 
 # %% ../../nbs/07_simulator/10_simulation.ipynb #149a1fe8
 @compiled
@@ -201,17 +201,8 @@ def starting_point(model: Model, history: EventLog | None, start: Instant | None
     """The aligned `history`, or an empty log that ends at `start`, by default 0."""
     if history is None:
         none, begin = np.empty(0, np.int32), to_time(start or 0.0, model.origin, "start")
-        return EventLog(
-            none,
-            np.empty(0),
-            none,
-            model.users,
-            model.cascades,
-            begin,
-            begin,
-            model.origin,
-            model.unit,
-        )
+        labels, clock = (model.users, model.cascades), (model.origin, model.unit)
+        return EventLog(none, np.empty(0), none, *labels, begin, begin, *clock)
     if start is not None:
         raise InputError(
             "The future starts where the history ends: give start or history, not both."
@@ -237,18 +228,8 @@ def _simulate_paper(
     else:
         users, times = users[order], times[order]
         cascades = draw_cascades(model, users, times, past.cascade_index, rng)
-    return EventLog(
-        users[known:],
-        times[known:],
-        cascades[known:],
-        model.users,
-        model.cascades,
-        begin,
-        end,
-        past.origin,
-        past.unit,
-        parents=position[parents[order[known:]]],
-    )
+    events = users[known:], times[known:], cascades[known:]
+    return continued(past, events, position[parents[order[known:]]], end)
 
 # %% ../../nbs/07_simulator/10_simulation.ipynb #a777f177
 def _simulate_sequences(draw: Any, count: int, model: Model, most: int) -> Sequences:
@@ -287,18 +268,10 @@ def simulate(  # type: ignore[misc]  # the overloads abbreviate the options
         options = {"seed": np.random.default_rng(seed), "start": start, "max_events": max_events}
         draw = partial(simulate, model, duration, **options)
         return _simulate_sequences(draw, check_count("sequences", sequences), model, max_events)
-    if model.pooled:
-        return next(
-            continuations(
-                model, duration, 1, seed, history=history, start=start, max_events=max_events
-            )
-        )
-    past = starting_point(model, history, start)
-    length = to_duration(duration, past.unit, "duration", zero=True)
-    rng, most = np.random.default_rng(seed), check_count("max_events", max_events)
-    return _simulate_paper(model, past, length, rng, most)
+    how: Any = {"history": history, "start": start, "max_events": max_events}
+    return next(continuations(model, duration, 1, seed, **how))
 
-# %% ../../nbs/07_simulator/10_simulation.ipynb #acce7589
+
 def continuations(
     model: Model,
     duration: Duration,
@@ -311,14 +284,11 @@ def continuations(
 ) -> Iterator[EventLog]:
     """Many independent results of `simulate`. A pooled model shares the work on the history."""
     model, rng = model.including(history), np.random.default_rng(seed)
-    if not model.pooled:
-        for _ in range(runs):
-            yield simulate(
-                model, duration, seed=rng, history=history, start=start, max_events=max_events
-            )
-        return
     past, most = starting_point(model, history, start), check_count("max_events", max_events)
     length = to_duration(duration, past.unit, "duration", zero=True)
+    if not model.pooled:
+        yield from (_simulate_paper(model, past, length, rng, most) for _ in range(runs))
+        return
     for run in pooled_runs(model, past, length, rng, most, runs):
         if run is None:
             raise _too_many(model, most)

@@ -5,21 +5,18 @@ __all__ = ['HORIZON', 'influence_ranking', 'triggered_in_others', 'spontaneous_s
 
 # %% ../../nbs/08_theory/35_effects.ipynb #8b6f40df
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..likelihood.scoring import expected_events, integrals_by_bin
-from ..likelihood.sequence_sweeps import in_turn, scored_and_seen
+from ..likelihood.intensities import aligned, process_of
 from ..model.matrices import spectral_radius
 from ..model.parameters import Model
 from ..notation.errors import check_count, check_number, warn
 from ..notation.labels import is_placeholder, locate
+from ..notation.logs import Log
 from ..notation.sequences import as_events
-from ..notation.windows import AnyLog, extent, windows_of
 from .stationary import NEARLY_CRITICAL, stationary_rates, sum_generations
 
 # %% ../../nbs/08_theory/35_effects.ipynb #0b66d422
@@ -34,7 +31,7 @@ def influence_ranking(model: Model, *, generations: int | None = None) -> pd.Dat
     and `direct_on_others` leaves out the user's own. Placeholders such as "[deleted]" come last.
     """
     branching = model.branching
-    radius = spectral_radius(branching) if model.pooled else model.spectral_radius
+    radius = spectral_radius(branching)
     if generations is None and radius >= NEARLY_CRITICAL:
         generations = HORIZON
         warn(
@@ -55,7 +52,7 @@ def influence_ranking(model: Model, *, generations: int | None = None) -> pd.Dat
     return table
 
 
-def triggered_in_others(model: Model, log: AnyLog) -> pd.Series:
+def triggered_in_others(model: Model, log: Log) -> pd.Series:
     """The events of others that each user's events in `log` are expected to trigger directly.
 
     Placeholders such as "[deleted]" stand for many people, and are left out.
@@ -67,29 +64,20 @@ def triggered_in_others(model: Model, log: AnyLog) -> pd.Series:
     return triggered.sort_values(ascending=False, kind="stable")
 
 
-def spontaneous_share(
-    model: Model, log: AnyLog | None = None, history: AnyLog | None = None
-) -> float:
+def spontaneous_share(model: Model, log: Log | None = None, history: Log | None = None) -> float:
     """The share of activity that no event triggered: in the long run, or over the window of `log`.
 
     In a pooled model the crowd's events count as triggered, and the long run is simulated.
     """
     if log is None:
         rhythm, rates = model.rhythm, model.baseline.sum(axis=1)
-        personal = model.pooled.pace[:-1] if model.pooled else np.ones((len(rates), 1))
+        personal = model.family.pace.personal[:-1]
         profile = np.reshape(rhythm.profile, (-1, personal.shape[1])).mean(axis=0)
         spontaneous = (rates @ personal * profile).mean() * rhythm.levels[-1]
         total = stationary_rates(model).sum()
-    elif model.pooled:
-        model, by_origin = model.including(log := as_events(log), history), np.zeros(4)
-        for part, events in in_turn(*scored_and_seen(model, log, history)):
-            by_origin += integrals_by_bin(model, events, np.array([part.start, part.end]))[:, 0]
-        spontaneous, total = by_origin[0], by_origin.sum()
     else:
-        scored, seen = scored_and_seen(model, log, history)
-        window = np.diff(model.rhythm.integral(extent(scored)[0], windows_of(scored))).sum()
-        spontaneous = model.baseline.sum() * window
-        total = expected_events(model, scored, seen).sum()
+        by_origin = process_of(*aligned(model, log, history)).totals().sum(axis=1)
+        spontaneous, total = by_origin[0], by_origin.sum()
     return float(spontaneous / total) if total else 1.0
 
 # %% ../../nbs/08_theory/35_effects.ipynb #61a2571c
@@ -97,19 +85,7 @@ def remove_users(model: Model, users: Iterable[Any]) -> Model:
     """The model in which these users fall silent, and their past events stop having any effect."""
     stays = np.ones(len(model.users))
     stays[locate(model.users, users)] = 0.0
-    mask = sparse.diags(stays)
-    if pooled := model.pooled:
-        rows = np.append(stays, 1.0)
-        terms = {
-            name: rows[:, None] * getattr(pooled, name) for name in ("crowd", "habit", "latest")
-        }
-        timers = pooled.timers * stays[pooled.timer_user]
-        pooled = replace(pooled, present=rows * pooled.present, timers=timers, **terms)
-    return model.replace(
-        pooled=pooled,
-        baseline=stays[:, None] * model.baseline,
-        influence=[mask @ weights @ mask for weights in model.weights],
-    )
+    return model.replace(**model.family.silenced(stays))
 
 
 def promote(
@@ -119,13 +95,8 @@ def promote(
 
     For all, a pooled model's newcomers also arrive on it spontaneously that much more often.
     """
-    baseline, pooled, factors = model.baseline.copy(), model.pooled, np.ones(len(model.cascades))
+    baseline, factors = model.baseline.copy(), np.ones(len(model.cascades))
     factors[locate(model.cascades, [cascade])[0]] = check_number("factor", factor, zero=True)
     baseline[slice(None) if users is None else np.unique(locate(model.users, users))] *= factors
-    if pooled and users is None:
-        taste, arrival = pooled.taste.copy(), pooled.arrival.copy()
-        arrival[0] *= (growth := taste[-1] @ factors)
-        taste[-1] *= factors / growth if growth else 1.0
-        common = pooled.common_baseline * factors
-        pooled = replace(pooled, taste=taste, arrival=arrival, common_baseline=common)
-    return model.replace(baseline=baseline, pooled=pooled)
+    changes = model.family.promoted(factors) if users is None else {}
+    return model.replace(**changes | {"baseline": baseline})

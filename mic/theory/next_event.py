@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..likelihood.intensities import responses
-from ..likelihood.pooled_integrals import pooled_integrals
-from ..likelihood.scoring import integrated_intensity
+from ..likelihood.intensities import process_of
+from ..likelihood.process import Process
 from ..model.parameters import Model
 from ..notation.clock import Duration, format_duration, to_duration
 from ..notation.compiled import Floats, Integers
@@ -33,36 +32,39 @@ MOST_PASSES = 16
 
 def longest_wait(model: Model) -> float:
     """A wait after which the past is forgotten and the baselines would have given 20 events."""
-    reach = model.pooled.reach(model.kernel.reach) if model.pooled else 40 * model.kernel.taus[-1]
     rate = model.baseline.sum() * np.mean(model.rhythm.profile) * model.rhythm.levels[-1]
-    return float(reach + (model.rhythm.period or 0) + (20 / rate if rate else 0))
+    return float(model.family.reach + (model.rhythm.period or 0) + (20 / rate if rate else 0))
 
 
 def _likely_wait(model: Model, past: EventLog, limit: float) -> float:
     """One over the rate just after `past`."""
     users = np.arange(len(model.users))
     now = np.full(len(users), np.nextafter(past.end, np.inf) + 1e-12 * past.duration)
-    return 1 / max(sum(rate.sum() for _, rate, _ in responses(model, past, users, now)), 1 / limit)
+    return 1 / max(
+        sum(rate.sum() for _, rate, _ in process_of(model, past).at(users, now)), 1 / limit
+    )
 
 
-def _integrals(model: Model, past: EventLog, waits: Floats) -> Floats:
-    """[wait, user], if nothing happens."""
-    ends, count = past.end + waits, len(model.users)
-    if not model.pooled:
-        return np.array([integrated_intensity(model, past, past.end, end) for end in ends])
+def _integrals(silence: Process, count: int, ends: Floats) -> Floats:
+    """[end, user], if nothing happens."""
     queries = np.tile(np.arange(count), len(ends)), np.repeat(ends, count)
-    return pooled_integrals(model, past, past.end, *queries).sum(axis=0).reshape(-1, count)
+    return silence.integrals(*queries).sum(axis=0).reshape(-1, count)
 
 
 def _cells(model: Model, past: EventLog, limit: float) -> tuple[Floats, Floats]:
     """The cells' edges, and each user's integral up to each: [edge, user]."""
     edges, areas = np.zeros(1), np.zeros((1, len(model.users)))
     new = _likely_wait(model, past, limit) / 64 * RUNGS
+    history = past.changed(start=past.end, unscored=np.ones(len(past), bool))
+    silence, count = process_of(model, history), len(model.users)
     for _ in range(MOST_PASSES):
         if not len(new := np.setdiff1d(np.minimum(new, limit), edges)):
             break
         order = np.argsort(edges := np.append(edges, new))
-        edges, areas = edges[order], np.vstack([areas, _integrals(model, past, new)])[order]
+        edges, areas = (
+            edges[order],
+            np.vstack([areas, _integrals(silence, count, past.end + new)])[order],
+        )
         quiet = np.exp(-areas.sum(axis=1))
         full = np.flatnonzero(-np.diff(quiet) > MOST_IN_A_CELL)
         new = np.linspace(edges[full], edges[full + 1], 8, endpoint=False)[1:].ravel()
@@ -87,7 +89,7 @@ def first_event(model: Model, past: EventLog, by: str, limit: float) -> tuple[Fl
     cells, users = np.nonzero(by_user)
     middles = past.end + (edges[cells] + edges[cells + 1]) / 2
     chances = np.zeros((len(added), count if by == "both" else 1, width))
-    for block, _, log_probabilities in responses(model, past, users, middles):
+    for block, _, log_probabilities in process_of(model, past).at(users, middles):
         shares = by_user[cells[block], users[block], None] * np.exp(log_probabilities)
         np.add.at(chances, (cells[block], users[block] * (by == "both")), shares)
     return edges, chances.reshape(len(added), -1)
@@ -111,7 +113,7 @@ def _integrated(model: Model, past: EventLog, by: str, shares: Floats, limit: fl
         cell = (reached < share * reached[-1]).sum(axis=0)
         beyond = (reached[cell, columns] - share * reached[-1]) / chances[cell, columns]
         waits[:, i] = edges[cell + 1] - beyond * np.diff(edges)[cell]
-    if tick := model.pooled.tick if model.pooled else 0:
+    if tick := model.family.tick:
         waits = np.ceil(waits / tick) * tick
     return Next(labels, reached[-1], waits, edges[-1])
 

@@ -6,14 +6,12 @@ __all__ = ['RUNS', 'ENOUGH_EVENTS', 'MOST_EVENTS', 'SETTLED', 'labels_by', 'labe
 
 # %% ../../nbs/08_theory/05_sampling.ipynb #1029c190
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..likelihood.intensities import with_history
-from ..likelihood.pooled_rates import Rates
+from ..likelihood.intensities import process_of
 from ..model.parameters import Model
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_count, warn
@@ -44,7 +42,7 @@ def label_index(log: EventLog, by: str) -> tuple[Integers, int]:
 
 def felt_part(model: Model, past: EventLog) -> EventLog:
     """`past` without the events that have less than 1e-17 of their influence left."""
-    return past if model.pooled else past.between(past.end - 40 * model.kernel.taus[-1])
+    return past.between(max(past.end - model.family.memory, past.start))
 
 
 def binned_counts(log: EventLog, edges: Floats, by: str) -> Integers:
@@ -63,10 +61,10 @@ def _counts(run: EventLog, elapsed: Floats, by: str) -> Floats:
 
 def _intensities(model: Model, events: EventLog, times: Floats, by: str) -> Floats:
     """[time, label], just after each of `times`."""
-    rates, users, rows = Rates(model, events), np.arange(len(model.users)), []
+    process, users, rows = process_of(model, events), np.arange(len(model.users)), []
     for time in np.nextafter(times, np.inf):
-        blocks = rates.blocks(users, np.full(len(users), time))
-        both = np.concatenate([by_origin.sum(axis=0) for _, by_origin in blocks])
+        blocks = process.at(users, np.full(len(users), time))
+        both = np.concatenate([rates[:, None] * np.exp(chances) for _, rates, chances in blocks])
         rows.append(both.ravel() if by == "both" else both.sum(axis=int(by == "user")))
     return np.array(rows)
 
@@ -83,7 +81,7 @@ def sampled_paths(
         path = np.zeros((len(elapsed), 2, len(labels_by(model, by))))
         path[:, 1] = _counts(run, elapsed, by)
         if rates:
-            events = with_history(model, run, past)[1]
+            events = past.followed_by(run)
             path[:, 0] = _intensities(model, events, past.end + elapsed, by)
         yield path
 
@@ -104,10 +102,13 @@ def check_stable(radius: float) -> None:
 def long_run(model: Model, seed: Any = 0) -> EventLog:
     """The settled part of a long simulation of a pooled model."""
     check_stable(model.spectral_radius)
-    pooled, rng = model.pooled, np.random.default_rng(seed)
-    model = model.replace(pooled=replace(pooled, arrival=0 * pooled.arrival))
+    family: Any = model.family
+    model, rng = (
+        model.replace(**family.changed(lambda term: term.settled())),
+        np.random.default_rng(seed),
+    )
     period, spontaneous = model.rhythm.period, model.baseline.sum()
-    quarter = pooled.reach(model.kernel.reach) / 4
+    quarter = family.reach / 4
     quarter = period * np.ceil(quarter / period) if period else quarter
     log = simulate(model, 4 * quarter, seed=rng)
     while spontaneous:
@@ -121,6 +122,6 @@ def long_run(model: Model, seed: Any = 0) -> EventLog:
                 "about a finite time with mic.expected_counts."
             )
             break
-        log = with_history(model, simulate(model, 4 * quarter, history=log, seed=rng), log)[1]
+        log = log.followed_by(simulate(model, 4 * quarter, history=log, seed=rng))
         quarter *= 2
     return log.between(2 * quarter)

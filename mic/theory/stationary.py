@@ -6,10 +6,12 @@ __all__ = ['NEARLY_CRITICAL', 'sum_generations', 'paper_shares', 'mean_field_sta
 
 # %% ../../nbs/08_theory/10_stationary.ipynb #c8594ede
 from collections.abc import Callable
+from functools import singledispatch
 
 import numpy as np
 import pandas as pd
 
+from ..model.families import Family, PaperFamily
 from ..model.mixing import Linear
 from ..model.parameters import Model
 from ..notation.compiled import Floats
@@ -107,20 +109,17 @@ def check_choice(by: str, method: str) -> None:
         )
 
 
-def stationary_rates(model: Model, *, by: str = "user", method: str = "mean_field") -> pd.Series:
-    """Events per unit of time in the long run, by "user", "cascade" or "both".
+@singledispatch
+def _long_run_rates(family: Family, model: Model, by: str, method: str) -> pd.Series:
+    log = long_run(model)
+    counts = binned_counts(log, np.array([log.start, log.end]), by)[0]
+    series = pd.Series(counts / log.duration, labels_by(model, by), name="rate")
+    series.attrs = {"method": "simulated", "events": len(log)}
+    return series
 
-    Rates by user, and all rates under linear mixing, are exact. Otherwise `method` is the
-    approximation: "mean_field" or "paper". A pooled model's come from one long simulation, and
-    `attrs` then says so, with the number of events counted.
-    """
-    check_choice(by, method)
-    if model.pooled:
-        log = long_run(model)
-        counts = binned_counts(log, np.array([log.start, log.end]), by)[0]
-        series = pd.Series(counts / log.duration, labels_by(model, by), name="rate")
-        series.attrs = {"method": "simulated", "events": len(log)}
-        return series
+
+@_long_run_rates.register
+def _solved(family: PaperFamily, model: Model, by: str, method: str) -> pd.Series:
     if by == "user":
         return pd.Series(_user_rates(model), model.users, name="rate")
     if model.mixing == Linear():
@@ -142,12 +141,23 @@ def stationary_rates(model: Model, *, by: str = "user", method: str = "mean_fiel
     )
 
 
+def stationary_rates(model: Model, *, by: str = "user", method: str = "mean_field") -> pd.Series:
+    """Events per unit of time in the long run, by "user", "cascade" or "both".
+
+    Rates by user, and all rates under linear mixing, are exact. Otherwise `method` is the
+    approximation: "mean_field" or "paper". A pooled model's come from one long simulation, and
+    `attrs` then says so, with the number of events counted.
+    """
+    check_choice(by, method)
+    return _long_run_rates(model.family, model, by, method)
+
+
 def stable_states(model: Model) -> pd.DataFrame:
     """A row of rates by cascade for each stable mean-field state found. There may be more.
 
-    A pooled model mixes linearly, so it has one, which is simulated.
+    Under linear mixing there is one, as in `stationary_rates`.
     """
-    if model.pooled:
+    if model.mixing == Linear():
         return stationary_rates(model, by="cascade").to_frame(0).T.rename_axis("state")
     rates = [state.sum(axis=0) for state in mean_field_states(model)]
     return pd.DataFrame(rates, columns=model.cascades).rename_axis("state")

@@ -5,12 +5,14 @@ __all__ = ['MAX_STATE', 'Moments', 'moments']
 
 # %% ../../nbs/08_theory/30_variances.ipynb #db7a89ce
 from dataclasses import dataclass, field
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..model.families import Family, PaperFamily
 from ..model.mixing import Linear
 from ..model.parameters import Model
 from ..notation.clock import Instant
@@ -55,8 +57,9 @@ class Moments:
         return table
 
 
-def _sampled_moments(
-    model: Model, past: EventLog, elapsed: Floats, by: str, runs: int, seed: Any
+@singledispatch
+def _moments(
+    family: Family, model: Model, past: EventLog, elapsed: Floats, by: str, runs: int, seed: Any
 ) -> Moments:
     if len(labels := labels_by(model, by)) > MAX_STATE:
         raise InputError(
@@ -94,8 +97,19 @@ def moments(
         )
     past = starting_point(model := model.including(history), history, start)
     elapsed = elapsed_times(times, past.unit)
-    if model.pooled:
-        return _sampled_moments(model, past, elapsed, by, runs, seed)
+    return _moments(model.family, model, past, elapsed, by, runs, seed)
+
+
+@_moments.register
+def _solved(
+    family: PaperFamily,
+    model: Model,
+    past: EventLog,
+    elapsed: Floats,
+    by: str,
+    runs: int,
+    seed: Any,
+) -> Moments:
     sums, taus, baseline = running_sums(model, past), model.kernel.taus, model.baseline.ravel()
     if by == "user":
         sums, baseline = sums.sum(axis=2), model.baseline.sum(axis=1)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..likelihood.intensities import with_history
+from ..likelihood.intensities import aligned
 from ..likelihood.scoring import integrals_by_bin
 from ..model.parameters import Model
 from ..notation.clock import format_duration, to_dates
@@ -51,12 +51,12 @@ def plot_activity(
 ) -> Axes:
     """Events per bin of time: observed, and expected by `model` given the past.
 
-    A pooled model's expectation is drawn in the parts that it has, each on top of the one before.
+    The expectation is drawn in the parts that it has, each on top of the one before.
     """
-    ax, events = axes(ax, (7, 3)), log
+    ax, log = axes(ax, (7, 3)), log.as_one()
     if model is not None:
-        model = model.including(log, history)
-        log, events = with_history(model, log, history)
+        model, events = aligned(model, log, history)
+        log = events.scored_part()
     edges = np.linspace(log.start, log.end, check_count("bins", bins) + 1)
     times, observed = to_dates(edges, log.origin), binned_counts(log, edges, "total").ravel()
     handles: list = [
@@ -65,20 +65,19 @@ def plot_activity(
         )
     ]
     if model is not None:
-        parts = integrals_by_bin(model, events, edges).cumsum(axis=0)
-        names = [f"+ {name}" for name in ORIGIN_COLOURS] if model.pooled else ["fitted"]
-        shades = ORIGIN_COLOURS.values() if model.pooled else PALETTE
-        absent = [
-            bool(model.pooled) and not part.any() for part in np.diff(parts, axis=0, prepend=0)
-        ]
-        names = [name for name, gone in zip(names, absent, strict=True) if not gone]
-        for fitted, colour, gone in zip(parts, shades, absent, strict=False):
-            if gone:
-                continue
+        parts = dict(zip(model.family.origins, integrals_by_bin(model, events, edges), strict=True))
+        names = [name for name, part in parts.items() if part.any()] or list(parts)[:1]
+        for name, fitted in zip(
+            names, np.cumsum([parts[name] for name in names], axis=0), strict=True
+        ):
             handles += ax.step(
-                times, [*fitted, fitted[-1]], where="post", color=colour, linewidth=1.2
+                times,
+                [*fitted, fitted[-1]],
+                where="post",
+                color=ORIGIN_COLOURS[name],
+                linewidth=1.2,
             )
-        side_legend(ax, handles, ["observed", names[0].lstrip("+ "), *names[1:]])
+        side_legend(ax, handles, ["observed", names[0], *(f"+ {name}" for name in names[1:])])
     time_axis(ax, times, log.unit)
     ax.set(ylabel=events_per(log.duration / bins, log.unit), ylim=(0, None))
     return ax

@@ -5,13 +5,11 @@ __all__ = ['CURVES', 'NEGLIGIBLE', 'LOG_TIME_MARKS', 'plot_responses', 'plot_ori
 
 # %% ../../nbs/10_visualization/22_cause_plots.ipynb #c8ecd877
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ..likelihood.attribution import Attribution
 from ..model.parameters import Model
-from ..model.tables import response_table
 from ..notation.errors import InputError, check_count
 from .lettering import lettered, plain
 from .style import ORIGIN_COLOURS, PALETTE, axes, side_legend, with_unit
@@ -28,25 +26,10 @@ LOG_TIME_MARKS = {"1 ms": 1e-3, "1 s": 1, "1 min": 60, "1 h": 3600, "1 day": 864
 LOG_TIME_MARKS |= {"30 days": 30 * 86400, "1 year": 365 * 86400}
 
 
-def _exponential_curves(model: Model) -> pd.DataFrame:
-    """A `response_table` for the paper's model, whose habits are the diagonal of W."""
-    taus, count = model.kernel.taus, len(model.users)
-    edges = np.geomspace(taus[0] / 30, taus[-1] * 8, 200)
-    own = np.array([weights.diagonal().sum() for weights in model.weights])
-    others = np.array([weights.sum() for weights in model.weights]) - own
-    areas, tables = np.diff(model.kernel.integral(edges), axis=0) / count, []
-    for term, weights in (("habit", own), ("network", others)):
-        bins = {"from_lag": edges[:-1], "to_lag": edges[1:], "events": areas @ weights}
-        tables.append(
-            pd.DataFrame({"term": term, **bins, "rate": areas @ weights / np.diff(edges)})
-        )
-    return pd.concat(tables).query("events > 0")
-
-
 def plot_responses(model: Model, *, ax: Axes | None = None) -> Axes:
     """The rate that one event adds at each lag, by habit, latest event, crowd and network."""
     ax, lines, names = axes(ax, (7, 3.6)), [], []
-    table = response_table(model) if model.pooled else _exponential_curves(model)
+    table = model.family.curves()
     ax.set(xlabel=with_unit("Time since the event", model.unit))
     ax.set(ylabel=f"Events added per {model.unit or 'unit of time'}")
     if table.empty:

@@ -8,17 +8,16 @@ from ..evidence.sentences import counted
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
 from ..notation.clock import format_duration, to_dates
-from ..notation.sequences import Sequences
-from ..notation.windows import AnyLog, extent
+from ..notation.logs import Log
 
 # %% ../../nbs/10_visualization/05_descriptions.ipynb #a35c7cbd
-def describe_log(log: AnyLog) -> str:
+def describe_log(log: Log) -> str:
     """A sentence on what a log holds."""
     span = format_duration(log.duration, log.unit) + ("" if log.unit else " units of time")
-    if isinstance(log, Sequences):
-        span += f" in {len(log.names):,} sequences"
+    if len(log.windows) > 1:
+        span += f" in {log.size_in_words()}"
     if log.origin is not None:
-        start, end = to_dates(list(extent(log)), log.origin)
+        start, end = to_dates(list(log.extent), log.origin)
         span += f", from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M %Z}".rstrip()
     events, users, cascades = map(
         counted, map(len, (log, log.users, log.cascades)), ("event", "user", "cascade")
@@ -28,9 +27,7 @@ def describe_log(log: AnyLog) -> str:
 
 def describe_settings(model: Model) -> dict[str, str]:
     """Each setting's value, and whether it was chosen."""
-    settings = {"variant": model.variant}
-    if not model.pooled:
-        settings["tau"] = " / ".join(format_duration(tau, model.unit) for tau in model.kernel.taus)
+    settings = {"variant": model.variant} | model.family.scales(model.unit)
     if isinstance(model.mixing, Boltzmann):
         settings["beta"] = format_duration(model.mixing.beta, model.unit)
     if model.mixing.emphasis:
@@ -44,12 +41,13 @@ def describe_settings(model: Model) -> dict[str, str]:
         settings["changes"] = str(len(model.rhythm.changes))
     if model.report is None:
         return settings
-    if model.pooled:
-        settings["terms"] = ", ".join(model.report.settings["terms"]) or "none"
-        settings["shrinkage"] = "a strength for each term"
-    else:
-        names = "prior", "penalty", "shrinkage"
-        settings |= {name: f"{model.report.settings[name]:g}" for name in names}
+    in_words: dict[type, Any] = {
+        list: lambda names: ", ".join(names) or "none",
+        dict: lambda _: "a strength for each term",
+    }
+    for name in ("terms", "prior", "penalty", "shrinkage"):
+        if (value := model.report.settings.get(name)) is not None:
+            settings[name] = in_words.get(type(value), "{:g}".format)(value)
     return {
         name: value + " (chosen)" * (name in model.report.chosen)
         for name, value in settings.items()

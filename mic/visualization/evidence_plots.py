@@ -4,6 +4,7 @@
 __all__ = ['plot_around', 'plot_decoys', 'plot_shares']
 
 # %% ../../nbs/10_visualization/37_evidence_plots.ipynb #47667cb6
+import re
 from typing import Any
 
 import numpy as np
@@ -108,14 +109,18 @@ def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None
 def plot_shares(findings: Findings, *, ax: Axes | None = None) -> Axes:
     """The origins of the events. The one tested share is solid, and the model's estimates are hollow."""
     shares, ax = findings.origins, axes(ax, (6.4, 2.2))
-    inks = [ORIGIN_COLOURS[name] for name in ("spontaneous", "own", "crowd", "others", "others")]
+    inks = [ORIGIN_COLOURS[re.split("[ ,]", name)[0]] for name in shares.index]
     bars = ax.barh(
-        shares.index, shares, color=["white"] * 4 + inks[-1:], edgecolor=inks, linewidth=1.4
+        shares.index,
+        shares,
+        color=["white"] * len(inks[1:]) + inks[-1:],
+        edgecolor=inks,
+        linewidth=1.4,
     )
-    kinds = ["estimated"] * 4 + ["tested"]
+    kinds = ["estimated"] * len(inks[1:]) + ["tested"]
     labels = [f"{percent(share)} ({kind})" for share, kind in zip(shares, kinds, strict=True)]
     ax.bar_label(bars, labels, padding=4, fontsize=9)
-    ax.set(xlabel="Share of the events", xlim=(0, 1.3 * shares.max()), ylim=(4.6, -0.6))
+    ax.set(xlabel="Share of the events", xlim=(0, 1.3 * shares.max()), ylim=(len(inks) - 0.4, -0.6))
     ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, 1.3 * shares.max())])
     ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
     return ax

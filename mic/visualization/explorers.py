@@ -75,17 +75,21 @@ def _supported_details(findings: Findings, user: int, cascade: int) -> list[str]
 def _removal(model: Model, log: EventLog, user: Any) -> tuple[str, pd.DataFrame]:
     """A title, and the events expected of everybody and of the five who lose most."""
     horizon, scenarios = log.duration / 10, (model, remove_users(model, [user]))
-    counts = [expected_counts(m, horizon, history=log).to_numpy() for m in scenarios]
+    means = [expected_counts(m, horizon, history=log) for m in scenarios]
+    counts, simulated = (
+        [mean.to_numpy() for mean in means],
+        means[0].attrs.get("method") == "simulated",
+    )
     table = pd.DataFrame({"with": counts[0], "without": counts[1]}, model.users)
     change = counts[1] - counts[0]
-    if model.pooled:  # among many users, the largest simulated losses would be noise
+    if simulated:  # among many users, the largest simulated losses would be noise
         reached = (model.influence[[model.users.get_loc(user)]].toarray()[0] > 0) | (
             model.users == user
         )
         change = change[reached]
-    hit = (table[reached] if model.pooled else table).iloc[np.argsort(change, kind="stable")[:5]]
+    hit = (table[reached] if simulated else table).iloc[np.argsort(change, kind="stable")[:5]]
     title = f"Events in the next {format_duration(horizon, log.unit)}, with and without {user}"
-    title += " (simulated)" * bool(model.pooled)
+    title += " (simulated)" * simulated
     return title, pd.concat([table.sum().to_frame("everybody").T, hit])
 
 # %% ../../nbs/10_visualization/45_explorers.ipynb #e158d166

@@ -23,13 +23,7 @@ import pandas as pd
 from ..evidence.findings import Findings
 from ..model.parameters import Model
 from ..model.storage import _inherit, atomic_write
-from mic.model.tables import (
-    baseline_table,
-    habit_table,
-    influence_table,
-    interaction_table,
-    response_table,
-)
+from ..model.tables import baseline_table, influence_table, interaction_table
 from ..notation.errors import InputError
 from ..notation.text import guard, printable, unguard
 from .layout import layers_layout, write_gexf
@@ -243,9 +237,8 @@ def write_tables(model: Model, folder: str | os.PathLike[str]) -> None:
     write_table(influence_table(model), path / "influence.csv", index=False)
     write_table(interaction_table(model), path / "interaction.csv")
     write_table(interaction_table(model, contrast=True), path / "contrast.csv")
-    if model.pooled:
-        write_table(habit_table(model), path / "habits.csv")
-        write_table(response_table(model), path / "responses.csv", index=False)
+    for name, table in model.family.tables().items():
+        write_table(table, path / f"{name}.csv", index=table.index.name is not None)
 
 
 FINDINGS_FILES = (
@@ -258,21 +251,27 @@ FINDINGS_FILES = (
 )
 
 
+_EFFECTS = "covariate-effects.csv"  # of findings that have covariates
+
+
 def draft_findings(findings: Findings, path: Path) -> None:
     """Write the files of `write_findings` one by one, into a draft."""
     for name in ("edges", "links", "influencers", "scores"):
         write_table(
             getattr(findings, name), path / f"{name}.csv", index=name not in ("edges", "links")
         )
+    if len(findings.covariates):
+        write_table(findings.covariates, path / _EFFECTS)
     lines = [*(f"Warning: {text}" for text in findings.warnings), *findings.sentences()]
     with atomic_write(path / "findings.txt") as file:
         file.write("".join(f"{printable(line)}\n" for line in lines).encode(errors="replace"))
     write_gexf(layers_layout(findings), path / "network.gexf")
 
 
-def _twins(folder: Path) -> Iterator[str]:
-    """The twins of the findings in `folder`. Only a table with a guarded label has one."""
-    for table in (folder / name for name in FINDINGS_FILES if name.endswith(".csv")):
+def _occasional(folder: Path) -> Iterator[str]:
+    """The files that only some findings have. Only a table with a guarded label has a twin."""
+    yield from [_EFFECTS] * (folder / _EFFECTS).is_file()
+    for table in (folder / name for name in (*FINDINGS_FILES, _EFFECTS) if name.endswith(".csv")):
         if (twin := table.with_suffix(".jsonl")).is_file() and table.is_file():
             with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
                 if any(unguard(cell) != cell for row in csv.reader(file) for cell in row):
@@ -285,5 +284,5 @@ def write_findings(findings: Findings, folder: str | os.PathLike[str]) -> None:
     They replace earlier findings in `folder` all together or, after an error or Ctrl-C, not at all.
     """
     path = make_folder(folder)
-    with drafted(path, lambda _: _twins(path)) as draft:
+    with drafted(path, lambda _: _occasional(path)) as draft:
         draft_findings(findings, draft)

@@ -13,7 +13,6 @@ from ..evidence.findings import Findings
 from ..evidence.measures import against_truth
 from ..evidence.sentences import about_origins, beats_poisson, counted, lag_in_words
 from ..model.parameters import Model
-from ..notation.events import EventLog
 from .evidence_plots import plot_around, plot_decoys, plot_shares
 from .layers import plot_layers
 from mic.visualization.model_sections import (
@@ -128,7 +127,12 @@ def _scores_section(findings: Findings) -> Section:
         return [f"{x:+.3f} ± {error:.3f}" if error > 0 else "" for x, error in pairs]
 
     columns = {
-        "model": ["constant rates", "habits", "+ the crowd", "+ the network", "the paper's model"],
+        "model": [
+            "constant rates",
+            "habits",
+            *(f"+ the {x}" for x in scores.index[2:-1]),
+            "the paper's model",
+        ],
         "score": scores["score"].to_numpy(),
         "gain over constant rates": with_error("gain"),
         "step": with_error("step"),
@@ -156,6 +160,20 @@ def _origins_section(findings: Findings) -> Section:
         figure(caption, (6.6, 2.3), lambda ax: plot_shares(findings, ax=ax)),
     ]
 
+
+def _covariates_section(findings: Findings) -> Section:
+    if (effects := findings.covariates).empty:
+        return []
+    shown = effects.reset_index().rename(
+        columns={"cascade": "leading topic", "cascade_share": "on that topic"}
+    )
+    formats = {"rate": ".3g", "events": ",.0f", "share": ".1%", "on that topic": ".0%"}
+    return [
+        f"The rate is the events per {'second' if findings.log.unit else 'unit of time'} that one unit of a "
+        "series adds among all users. These are the model's estimates, and no test backs them.",
+        table(shown, **formats),
+    ]
+
 # %% ../../nbs/10_visualization/54_findings_sections.ipynb #50589a18
 MEANING = (
     "“Supported” is a statement about timing. It does not show cause: if two users watch something "
@@ -173,7 +191,8 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
         layers = [
             figure(caption, (8.8 if width > 10 else 7, 7), lambda ax: plot_layers(findings, ax=ax))
         ]
-    if isinstance(log, EventLog):
+    if len(log.windows) == 1:
+        log = next(log.one_by_one())
         future = forecast_section(model, log) if beats_poisson(findings.scores) else []
         checks = activity_section(model, log) + residual_figure(
             model, log, None, "the fitted events"
@@ -187,6 +206,7 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
         "Findings": [findings.sentences(), MEANING * bool(anything)],
         "Recovered against the truth": known,
         "Where activity comes from": _origins_section(findings),
+        "What the covariates add": _covariates_section(findings),
         "Who acts after whom": _edges_section(findings),
         "Who acts together": _together_section(findings),
         "Which topics feed each other": _links_section(findings),

@@ -20,6 +20,7 @@ from ..model.parameters import Model
 from ..notation.compiled import Floats
 from ..notation.events import EventLog
 from ..notation.labels import locate
+from ..notation.logs import Log
 from .layout import Layers, layers_layout
 from .lettering import fonts_for, is_unusual, lettered, plain
 from .style import GREY, axes, is_dark, side_legend
@@ -290,7 +291,7 @@ def plot_layers(
     `angle` turns both planes, in degrees. The thresholds are on the edges' strengths. `highlight`
     is a user to name, whose incoming edges are then the only ones drawn between users.
     """
-    if isinstance(model, EventLog):
+    if isinstance(model, Log):
         model, log = None, model
     layers = (
         model if isinstance(model, Layers) else layers_layout(model, log, graph=graph, seed=seed)

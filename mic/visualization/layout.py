@@ -14,7 +14,7 @@ from matplotlib.colors import to_hex
 from scipy import sparse
 
 from ..evidence.findings import Findings
-from ..likelihood.intensities import responses
+from ..likelihood.intensities import process_of
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
 from ..model.storage import atomic_write
@@ -93,7 +93,7 @@ def _space_out(points: Any, least: float, radius: float) -> Any:
 def _cascade_chances(model: Model, log: EventLog) -> Floats:
     """Each user's mean probabilities, at rest and at their events: [user, cascade]."""
     chances = np.exp(model.mixing.log_probabilities(model.baseline))
-    for block, _, log_probability in responses(model, log, log.user_index, log.times):
+    for block, _, log_probability in process_of(model, log).at(log.user_index, log.times):
         np.add.at(chances, log.user_index[block], np.exp(log_probability))
     return chances / chances.sum(axis=1, keepdims=True)
 

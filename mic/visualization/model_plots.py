@@ -122,9 +122,10 @@ def plot_interaction(
     ax = plot_heatmap(table, text=text if width <= 10 else None, ax=ax, **style)
     if summary is not None:
         _mark_uncertainty(ax, model, summary)
-    elif model.pooled:
-        remark = "Between users" if model.influence.nnz else "No edges, so this Σ was not learned"
-        ax.set_title(remark, fontsize=8.5, color=GREY)
+    elif not model.influence.nnz:
+        ax.set_title("No edges, so this Σ was not learned", fontsize=8.5, color=GREY)
+    elif not model.influence.diagonal().any():
+        ax.set_title("Between users", fontsize=8.5, color=GREY)
     return ax
 
 # %% ../../nbs/10_visualization/25_model_plots.ipynb #a0e0bd77

@@ -12,7 +12,7 @@ import pandas as pd
 from ..evidence.intervals import MAX_CASCADES_FOR_INTERVALS
 from ..evidence.scores.diagnostics import calibration, residuals
 from ..evidence.scores.holdout import Holdout, fitted_part
-from ..evidence.uncertainty import UNTESTED, Summary, summary
+from ..evidence.uncertainty import UNTESTED, Summary, has_intervals, summary
 from ..likelihood.attribution import attribute
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
@@ -127,10 +127,10 @@ def _largest_entries(model: Model, sure: Summary | None) -> list[str]:
 
 def _topics_section(model: Model, sure: Summary | None, in_words: bool) -> Section:
     width = len(model.cascades)
-    if model.pooled and not model.influence.nnz:
+    if not model.influence.nnz:
         return ["This model has no network, and so no Σ between users."]
     parts: Section = [_largest_entries(model, sure), *(sure.sentences() if sure else [])] * in_words
-    if sure is None and not model.pooled:
+    if sure is None and has_intervals(model):
         parts.append(
             "There are no intervals: they need the log that the model was fitted to, and at most "
             f"{MAX_CASCADES_FOR_INTERVALS} cascades."
@@ -146,6 +146,7 @@ _ORIGINS = {
     "spontaneous": "no earlier event",
     "by_self": "the user's own past",
     "crowd": "the crowd",
+    "covariates": "the covariates",
     "by_others": "other users",
 }
 
@@ -185,8 +186,8 @@ def model_sections(
 ) -> dict[str, Section]:
     """The report on a `model`, by heading."""
     seen, width = fitted_part(model, log), len(model.cascades)
-    has_intervals = seen is not None and not model.pooled and width <= MAX_CASCADES_FOR_INTERVALS
-    sure = summary(model, seen, edges=10, runs=runs) if has_intervals and seen else None
+    wanted = has_intervals(model) and width <= MAX_CASCADES_FOR_INTERVALS
+    sure = summary(model, seen, edges=10, runs=runs) if wanted and seen else None
     in_words = held is None or held.beats_poisson
     layers = figure(
         "The model's estimates. Users lie above cascades, and have the blend of their cascades' colours.",

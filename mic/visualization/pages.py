@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..model.storage import atomic_write
-from ..notation.windows import AnyLog
+from ..notation.logs import Log
 from .descriptions import describe_log
 from .lettering import for_browser
 from .style import to_data_url
@@ -89,7 +89,7 @@ def without_folders(notes: Iterable[str]) -> list[str]:
 def write_page(
     path: str | os.PathLike[str],
     title: str,
-    log: AnyLog,
+    log: Log,
     warnings: Iterable[str],
     sections: dict[str, Section],
 ) -> Path:

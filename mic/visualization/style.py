@@ -38,6 +38,7 @@ PALETTE = [
 ]
 GREY = "#666666"
 ORIGIN_COLOURS = {"spontaneous": GREY, "crowd": PALETTE[1], "own": PALETTE[2], "others": PALETTE[0]}
+ORIGIN_COLOURS |= {"covariates": PALETTE[3], "triggered": PALETTE[0]}
 
 
 def colours(count: int) -> Floats:

@@ -121,9 +121,8 @@ def _repeated(
 def _modelled(model: Model, past: EventLog, labels: pd.Index, *args: Any, **how: Any) -> Floats:
     """The model's forecast, for the `labels` of the whole log. One that it does not know gets 0."""
     past = past.active_users(1)
-    if not model.pooled:
-        past = past.select(users=past.users[match(model.users, past.users) >= 0])
     model = model.including(past)
+    past = past.select(users=past.users[match(model.users, past.users) >= 0])
     if model.report is not None:
         model = without_the_unseen(model, model.align(past))
     table = forecast(model, past, *args, bins=1, **how)[["mean", "lower", "upper"]]

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .evaluation import score_models, scores_given_first
+from .evaluation import as_fitted, score_models
 from ...likelihood.scoring import log_likelihood
-from ...model.parameters import Model
-from ...notation.errors import MicWarning
+from ...model.parameters import Model, report_of
+from ...notation.errors import InputError, MicWarning
 from ...notation.graph import Graph
-from ...notation.sequences import Sequences, as_events
-from ...notation.windows import AnyLog, Log, after_first
+from ...notation.logs import Log
+from ...notation.sequences import as_events
 from ...optimizer.fitting import fit
-from ...optimizer.paper.validation import MIN_EVENTS_TO_CHOOSE
+from ...optimizer.jobs import MIN_EVENTS_TO_CHOOSE, data_of
 from ...optimizer.pooled.hours import DAY
 
 # %% ../../../nbs/09_evidence/10_scores/50_holdout.ipynb #a1dd60f1
@@ -34,8 +34,8 @@ class Holdout:
     """A model scored on events that its parameters have not seen."""
 
     model: Model
-    train: AnyLog
-    test: AnyLog
+    train: Log
+    test: Log
     scores: pd.DataFrame  # from `score_models`
     method: str  # a sentence on how the events were held out
 
@@ -54,38 +54,31 @@ class Holdout:
         )
 
 # %% ../../../nbs/09_evidence/10_scores/50_holdout.ipynb #fa951cc8
-def _beginning(log: AnyLog, events: int) -> Any:
-    if events == len(log):
-        return log
-    if isinstance(log, Sequences):
-        return log.take(np.arange(log.sequence_index[events - 1] + 1))
-    return log.between(end=log.times[events - 1])
+def fitted_part(model: Model, log: Log) -> Any:
+    """The beginning of `log` that `model` was fitted to, or None if it was not.
 
-
-def _rest(log: AnyLog, beginning: Any) -> AnyLog:
-    if isinstance(log, Sequences):
-        return log.take(np.arange(len(beginning.names), len(log.names)))
-    return log.keep(log.times > beginning.end, start=beginning.end)
-
-
-def fitted_part(model: Model, log: Log) -> Log | None:
-    """The beginning of `log` that `model` was fitted to, or None if it was not."""
+    It is known by its content: no other events have the log-likelihood that the fit reported.
+    """
     if model.report is None or model.report.events > len(log):
         return None
-    part = _beginning(log, model.report.events)
+    part = log.split_after(model.report.events)[0]
     same = len(part) == model.report.events and np.isclose(
-        log_likelihood(model, part, given_first="given_first" in model.report.settings),
+        log_likelihood(model, as_fitted(model, part)),
         model.report.log_likelihood,
         rtol=1e-5,
     )
     return part if same else None
 
 # %% ../../../nbs/09_evidence/10_scores/50_holdout.ipynb #7043289e
-def fit_afresh(model: Model, train: AnyLog, **resources: Any) -> Model:
+def fit_afresh(model: Model, train: Log, **resources: Any) -> Model:
     """A fit with the graph and the given settings of `model`, and nothing that it learned."""
-    assert (report := model.report) is not None
+    report = report_of(model)
     learned = list(report.chosen)
-    if model.pooled and train.unit and model.rhythm.period in (DAY, 7 * DAY):
+    if (
+        "rhythm" in report.settings.get("terms", ())
+        and train.unit
+        and model.rhythm.period in (DAY, 7 * DAY)
+    ):
         learned += ["period", "bins"]  # the periods that a fit tries itself
     given = {name: value for name, value in report.settings.items() if name not in learned}
     if "tau" in learned and len(model.weights) > 1:
@@ -94,10 +87,10 @@ def fit_afresh(model: Model, train: AnyLog, **resources: Any) -> Model:
     if model.rhythm.changes:
         given["changes"] = len(model.rhythm.changes)
     graph = None if model.candidates is None else Graph.from_matrix(model.candidates, model.users)
-    return fit(train, graph, **given, **resources)
+    return fit(train, graph, **given, **data_of(model), **resources)
 
 
-def _refit(model: Model, train: AnyLog, **resources: Any) -> tuple[Model, str]:
+def _refit(model: Model, train: Log, **resources: Any) -> tuple[Model, str]:
     """`model` fitted to `train` alone, and the sentence that says how, with a gap for the test."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MicWarning)  # the model in hand carries its own
@@ -112,29 +105,25 @@ def _refit(model: Model, train: AnyLog, **resources: Any) -> tuple[Model, str]:
         return fit(train, warm_start=model, tolerance=1e-6, **resources), method
 
 # %% ../../../nbs/09_evidence/10_scores/50_holdout.ipynb #3da35ffb
-def hold_out(model: Model, log: AnyLog, **resources: Any) -> Holdout | None:
+def hold_out(model: Model, log: Log, **resources: Any) -> Holdout | None:
     """Score `model` on the end of `log`; None if the log is too short. `resources` go to `fit`."""
     model = model.including(log := as_events(log))
-    log = model.align_events(log)
-    many = isinstance(log, Sequences)
-    if len(log) < MIN_EVENTS_TO_CHOOSE or (many and log.counts("sequence").max() == len(log)):
+    log = as_fitted(model, model.align_events(log))
+    if len(log) < MIN_EVENTS_TO_CHOOSE:
         return None
-    seen = fitted_part(model, log)
-    train, test = log.split(0.8)
-    method = "The model was scored as it is on the last {}."
+    try:
+        train, test = log.split(0.8)
+    except InputError:  # all its events are in one sequence
+        return None
+    seen, method = fitted_part(model, log), "The model was scored as it is on the last {}."
     if seen is not None and len(seen) < len(log):
-        train, test = seen, _rest(log, seen)
+        train, test = log.split_after(len(seen))
         method = "The score is on the last {}, which the fit has not seen."
-    given_first = scores_given_first(model, test)
-    parts = [after_first(part) if given_first else part for part in (train, test)]
-    if not all(map(len, parts)) or parts[0].duration <= 0:
+    if not (train.scored.any() and test.scored.any()) or train.duration <= 0:
         return None
     variant = model.variant
     if seen is not None and len(seen) == len(log):
         model, method = _refit(model, train, **resources)
-    method += " Each sequence's first event is given, not scored." * given_first
-    scores = score_models({variant: model}, test, train, given_first=given_first)
-    size = (
-        f"{len(test.names):,} sequences" if isinstance(test, Sequences) else f"{len(test):,} events"
-    )
-    return Holdout(model, train, test, scores, method.format(size))
+    method += " Each sequence's first event is given, not scored." * (not test.scored.all())
+    scores = score_models({variant: model}, test, train)
+    return Holdout(model, train, test, scores, method.format(test.size_in_words()))

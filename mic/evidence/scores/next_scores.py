@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...likelihood.intensities import with_history
+from ...likelihood.intensities import aligned
 from ...model.parameters import Model
 from ...notation.compiled import Floats
 from ...notation.errors import InputError, check_count
 from ...notation.events import EventLog
+from ...notation.sequences import as_events
 from ...theory.forecasting import without_the_unseen
 from ...theory.next_event import first_event, longest_wait
 from ...theory.sampling import label_index
@@ -61,9 +62,12 @@ def score_next(
     It scores this many `events` drawn from `log`, which the fit should not have seen. `behind` is
     how far a method's reciprocal rank is below the model's, and `behind_se` the standard error.
     """
-    model = model.including(log, history)
-    log, whole = with_history(model, log, history)
-    scored = np.arange(len(whole) - len(log), len(whole))
+    model, whole = aligned(model, as_events(log).as_one(), history)
+    scored, start = (
+        np.flatnonzero(whole.scored),
+        model.align(log if history is None else history).start,
+    )
+    whole = whole.changed(start=whole.times.min(initial=start), unscored=None)
     if not len(scored := scored[whole.times[scored] > whole.times[:1].sum()]):
         raise InputError("No event of the log has an earlier one to be predicted from.")
     size = min(check_count("events", events, 2), len(scored))

@@ -56,6 +56,7 @@ def _background(
     ):
         back = timelines.look_back(owner, times, edges)
         columns.append((back[:, :1] - back[:, 1:]) * (factor[:, None] / edges[1:]))
+    columns.append(log.columns.to_numpy(float)[rows] * mine[:, None])  # the covariates, if any
     features = np.hstack(columns, dtype=np.float32)
     return _Rows(sparse.csr_array(features), np.outer(totals, np.ones(features.shape[1])))
 

@@ -191,9 +191,13 @@ def find_links(
     rng: np.random.Generator,
     threads: int | None,
     progress: Progress,
+    outside: pd.DataFrame | None = None,
 ) -> LinkTest:
-    """Test every ordered pair of different topics against `sets` decoys of each kind."""
-    log = replace(sample.log, parents=None)
+    """Test every ordered pair of different topics against `sets` decoys of each kind.
+
+    `outside` has a row for each event, which moves with it: the densities of the covariates there.
+    """
+    log = replace(sample.log, parents=None, replies=None, kept=outside)
     step = calendar_step(sample, tick, max(16, 2 * len(log.cascades)))
     if len(sample.windows) > 2 * len(log.cascades):  # to the same place in another sequence
         step = (sample.windows[-1, 0] - sample.windows[0, 0]) / (len(sample.windows) - 1)

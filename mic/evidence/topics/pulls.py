@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...likelihood.intensities import empty_memory, sweep
+from ...likelihood.sweeps import empty_memory, sweep
 from ...model.parameters import Model
 from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog

@@ -6,45 +6,51 @@ __all__ = ['Sample']
 # %% ../../../nbs/04_model/30_features/20_samples.ipynb #bf1b4abe
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .timelines import Timelines
 from ...notation.compiled import Floats, Integers
-from ...notation.events import EventLog
+from ...notation.events import EventLog, laid_out
+from ...notation.logs import Log
 
 # %% ../../../nbs/04_model/30_features/20_samples.ipynb #7f4e19d1
 @dataclass(frozen=True)
 class Sample:
-    """Events to fit or to score. No term of a model may reach from one window into the next."""
+    """The events of `source` on one clock. No term may reach from one window into the next."""
 
-    log: EventLog
+    source: Log  #: on its own clock, with the events in the same order
+    log: EventLog  #: spans all the windows
     windows: Floats  #: [window, 2], in order
-    scored: NDArray[np.bool_]  #: [event]
 
     @classmethod
-    def of(cls, log: EventLog, after: float | None = None) -> Self:
-        """All of `log`, or the part `after` a time with the rest as history."""
-        if after is None:
-            return cls(log, np.array([[log.start, log.end]]), np.ones(len(log), bool))
-        return cls(log, np.array([[after, log.end]]), log.times > after)
+    def of(cls, log: Log, gap: float = 0.0, multiple: float | None = None) -> Self:
+        """`log`, with its windows in equal slots, `gap` apart, and moved by whole `multiple`s."""
+        return cls(log, *laid_out(log, gap, multiple, regular=True))
 
     def split(self, share: float) -> tuple[Self, Self]:
         """The first `share`, and the rest: of one window's events, or of the windows."""
         if len(self.windows) == 1:
-            early = self.log.split(share)[0]
-            first = type(self)(
-                early, np.array([[self.windows[0, 0], early.end]]), self.scored[: len(early)]
-            )
-            return first, self.of(self.log, after=early.end)
+            early, late = self.source.split(share)
+            return self.of(early), self.of(late.with_history(early))
         count = np.clip(round(share * len(self.windows)), 1, len(self.windows) - 1)
-        keep = self.log.times <= self.windows[count - 1, 1]
-        return (
-            type(self)(self.log.keep(keep), self.windows[:count], self.scored[keep]),
-            type(self)(self.log.keep(~keep), self.windows[count:], self.scored[~keep]),
+        source: Any = self.source
+        first, rest = (
+            type(self)(
+                source.take(part),
+                self.log.keep(np.isin(source.window_index, part)),
+                self.windows[part],
+            )
+            for part in np.split(np.arange(len(self.windows)), [count])
         )
+        return first, rest
+
+    @property
+    def scored(self) -> NDArray[np.bool_]:
+        """[event]."""
+        return self.source.scored
 
     @cached_property
     def lines(self) -> Timelines:
@@ -57,16 +63,16 @@ class Sample:
         keys = self.lines.owners.astype(np.int64) * self.lines.width + self.lines.cascades
         return np.argsort(keys, kind="stable")
 
-    def window_of(self, times: Floats) -> tuple[Floats, Floats]:
-        """The start and end of the window that each time lies in or before."""
-        start, end = self.windows[np.searchsorted(self.windows[:, 1], times)].T
+    def window_of(self, order: Integers) -> tuple[Floats, Floats]:
+        """The start and the end of the window of the events at these positions in the log."""
+        start, end = self.windows[self.source.window_index[order]].T
         return start, end
 
     @cached_property
     def arrivals(self) -> NDArray[np.bool_]:
         """Which events of `lines` are their user's first in a window."""
-        ends = self.window_of(self.lines.times)[1]
-        return (np.diff(self.lines.owners, prepend=-1) != 0) | (np.diff(ends, prepend=np.inf) != 0)
+        owners, windows = self.lines.owners, self.source.window_index[self.lines.order]
+        return (np.diff(owners, prepend=-1) != 0) | (np.diff(windows, prepend=-1) != 0)
 
     @cached_property
     def gaps(self) -> Floats:
@@ -77,6 +83,33 @@ class Sample:
     def longest(self) -> float:
         """The length of the longest window."""
         return float(np.diff(self.windows).max())
+
+    @property
+    def reach(self) -> float:
+        """The longest lag that many events are watched for."""
+        return self.longest / (3 if len(self.windows) == 1 else 1)
+
+    @property
+    def duration(self) -> float:
+        """The lengths of the windows, added up."""
+        return float(np.diff(self.windows).sum())
+
+    @property
+    def own_gaps(self) -> Floats:
+        """The gaps between each user's successive instants."""
+        return self.gaps[(self.gaps > 0) & np.isfinite(self.gaps)]
+
+    @cached_property
+    def typical_gap(self) -> float:
+        """The median gap between anybody's successive instants, and at most a quarter of the reach."""
+        gaps, longest = np.diff(np.unique(self.log.times)), self.reach / 4
+        return float(np.clip(np.median(gaps), 1e-9 * longest, longest) if len(gaps) else longest)
+
+    def span(self, fewest: float = np.inf) -> tuple[float, float]:
+        """From the shortest 1% of the own gaps, or the `fewest` shortest, to the reach."""
+        gaps, longest = self.own_gaps, self.reach
+        shortest = np.quantile(gaps, min(0.01, fewest / len(gaps))) if len(gaps) else longest
+        return float(np.clip(shortest, 1e-9 * longest, longest)), longest
 
     def __len__(self) -> int:
         return int(self.scored.sum())

@@ -158,6 +158,11 @@ class Timelines:
         starts, number = np.append(np.flatnonzero(fresh), len(fresh)), np.cumsum(fresh) - 1
         return starts[number], starts[number + 1]
 
+    @property
+    def share_of_instant(self) -> Floats:
+        """For each event, 1 over the number of its owner's events at that instant."""
+        return 1 / (self.instants[1] - self.instants[0])
+
     @cached_property
     def following(self) -> Floats:
         """For each event, its owner's next instant, or infinity."""

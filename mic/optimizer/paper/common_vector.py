@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...notation.compiled import Floats
-from ...notation.windows import AnyLog, extent, observed_pieces
+from ...notation.logs import Log
 from .users.requests import Request, Totals
 
 # %% ../../../nbs/06_optimizer/40_paper/26_common_vector.ipynb #528208f2
@@ -21,10 +21,10 @@ UNSEEN = 1e-9  # a share of the window that is only rounding error
 class Shared:
     """Converts between a request's Σ and rhythm, and a vector of distributions."""
 
-    def __init__(self, request: Request, log: AnyLog) -> None:
+    def __init__(self, request: Request, log: Log) -> None:
         rhythm = request.rhythm
         self.width = len(request.interaction) if request.learn_interaction else 0
-        middles, lengths = observed_pieces(log, rhythm.pieces(*extent(log))[0])
+        middles, lengths = log.observed_pieces(rhythm.pieces(*log.extent)[0])
         self.time = np.zeros((len(rhythm.profile), len(rhythm.levels)))  # spent in each cell
         np.add.at(self.time, rhythm.cells(middles), lengths)
         # An entry of the vector is a factor of the rhythm times its share of the time.

@@ -14,9 +14,9 @@ from ...kernels.exponential import Exponential
 from ...kernels.rhythm import Rhythm
 from ...model.mixing import Boltzmann, Linear
 from ...model.parameters import FitReport, Model
+from ...notation.events import laid_out
 from ...notation.labels import match
-from ...notation.sequences import Sequences
-from ...notation.windows import AnyLog
+from ...notation.logs import Log
 from .rounds import Outcome, Solver, optimize
 from .users.candidates import ALL_PAIRS_LIMIT, SCREENED_SOURCES, screen_sources
 from .users.cluster import Cluster
@@ -38,7 +38,6 @@ class Settings:
     penalty: float = 0.0
     shrinkage: float = 0.0
     rhythm: Rhythm = Rhythm()
-    given_first: bool = False  # whether events at the start of their window go unscored
 
     @property
     def boltzmann(self) -> bool:
@@ -57,13 +56,13 @@ class Settings:
             "period": rhythm.period,
             "bins": len(rhythm.profile) if rhythm.period else None,
             "changes": list(rhythm.changes) or None,
-        } | ({"given_first": True} if self.given_first else {})
+        }
 
 # %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #6e77126d
 PLACEHOLDER = 1e-200  # a weight that keeps its column in a sparse matrix, and is then set to 0
 
 
-def _carry_over(model: Model, log: AnyLog, candidates: sparse.csr_array | None) -> Start:
+def _carry_over(model: Model, log: Log, candidates: sparse.csr_array | None) -> Start:
     def mapping(old: Any, new: Any) -> sparse.csr_array:
         position = match(old, new)
         known = np.flatnonzero(position >= 0)
@@ -110,7 +109,7 @@ def _carry_over(model: Model, log: AnyLog, candidates: sparse.csr_array | None) 
     return Start(request, baseline, weights)
 
 # %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #77d4ac09
-def _request(settings: Settings, log: AnyLog, last: Request | None) -> Request:
+def _request(settings: Settings, log: Log, last: Request | None) -> Request:
     """The first request of a fit, with Σ and the rhythm from the last one where they carry over."""
     width = len(log.cascades)
     beta = settings.beta if settings.boltzmann else LINEAR
@@ -196,7 +195,7 @@ class Estimator:
 
     def __init__(
         self,
-        log: AnyLog,
+        log: Log,
         candidates: sparse.csr_array | None,
         *,
         warm_start: Model | None = None,
@@ -220,7 +219,7 @@ class Estimator:
         near: Request | None = None,
     ) -> Model:
         """The best model at these settings. Σ starts from `near`, or else from the last fit's."""
-        if isinstance(self.log, Sequences) and (gap := SEQUENCE_GAP * settings.taus[-1]) > self.gap:
+        if (gap := SEQUENCE_GAP * settings.taus[-1] * (len(self.log.windows) > 1)) > self.gap:
             self.gap, self.solver = gap * (HEADROOM if self.gap else 1), None
         if self.solver is None or (self.screens and self.last and self.last.taus != settings.taus):
             self.solver = self._new_solver(settings)
@@ -238,11 +237,10 @@ class Estimator:
     def _new_solver(self, settings: Settings) -> Solver:
         candidates = self.candidates
         if self.screens:
-            log = self.log.laid_out(self.gap)[0] if isinstance(self.log, Sequences) else self.log
-            candidates = screen_sources(log, np.array(settings.taus))
+            candidates = screen_sources(laid_out(self.log, self.gap)[0], np.array(settings.taus))
         if candidates is not None:  # users may always excite themselves
             candidates = sparse.csr_array(candidates + sparse.eye(len(self.log.users)), dtype=bool)
-        plan = make_plan(self.log, candidates, self.gap, settings.given_first)
+        plan = make_plan(self.log, candidates, self.gap)
         if self.model is not None:
             start = _carry_over(self.model, self.log, candidates)
             plan, self.last = replace(plan, start=start), start.request

@@ -12,15 +12,15 @@ import numpy as np
 
 from ...likelihood.scoring import log_likelihood
 from ...model.parameters import VARIANTS, Model
+from ...model.terms.registry import KEYWORDS
 from ...notation.clock import to_duration
 from ...notation.errors import InputError, check_count, check_number, some
-from ...notation.windows import AnyLog, after_first, from_first
-from ..jobs import Job, check_taus, flat_rhythm
+from ...notation.logs import Log
+from ..jobs import MIN_EVENTS_TO_CHOOSE, Job, check_taus, flat_rhythm
 from .estimator import Estimator, Settings
 from .scale_weights import choose_emphasis, with_emphasis
 from .selection import PENALTY_RANGES, USUAL_PENALTY, choose, remarks
 from mic.optimizer.paper.validation import (
-    MIN_EVENTS_TO_CHOOSE,
     ONE_FOLD,
     THRIFTY,
     Folds,
@@ -33,13 +33,12 @@ from mic.optimizer.paper.validation import (
 MAX_SCALES = 12
 
 
-def check_settings(log: AnyLog, given: dict[str, Any]) -> Settings:
+def check_settings(log: Log, given: dict[str, Any]) -> Settings:
     """The `given` settings, checked, with placeholders for those left to choose."""
     if (variant := given.get("variant", "mic")) not in VARIANTS:
         raise InputError(f"variant must be one of {some([*VARIANTS, 'pooled'])}; got {variant!r}.")
-    log = after_first(log) if (given_first := bool(given.get("given_first"))) else log
-    if "terms" in given:
-        raise InputError(f'terms belongs to variant="pooled", and this fit is {variant!r}.')
+    if foreign := [name for name in ("terms", *KEYWORDS) if name in given]:
+        raise InputError(f'{foreign[0]} belongs to variant="pooled", and this fit is {variant!r}.')
     settings = Settings(
         variant,
         check_taus(log, given.get("tau", log.duration)),
@@ -48,11 +47,12 @@ def check_settings(log: AnyLog, given: dict[str, Any]) -> Settings:
         check_number("penalty", given.get("penalty", 0.0), zero=True),
         check_number("shrinkage", given.get("shrinkage", 0.0), zero=True),
         flat_rhythm(log, given.get("period"), given.get("bins"), given.get("changes")),
-        given_first,
     )
     if check_count("scales", given.get("scales", len(settings.taus))) > MAX_SCALES:
         raise InputError(f"A fit takes up to {MAX_SCALES} time scales.")
-    if settings.boltzmann and settings.beta > (most := 1e7 * log.duration / log.counts().max()):
+    if settings.boltzmann and settings.beta > (
+        most := 1e7 * log.duration / log.scored_part().counts().max()
+    ):
         raise InputError(
             f"beta={settings.beta:g} is too large to compute with; use at most {most:.2g}. "
             "Fits stop changing long before that."
@@ -69,9 +69,7 @@ def _left_to_choose(job: Job, settings: Settings) -> list[str]:
     return [name for name in wanted if name not in given] + ["emphasis"] * emphasis
 
 
-def folds_to_choose(
-    log: AnyLog, names: list[str], shares: tuple[float, ...] | None = None
-) -> Folds:
+def folds_to_choose(log: Log, names: list[str], shares: tuple[float, ...] | None = None) -> Folds:
     """The folds for choosing `names`. Only τ and β cannot do without any."""
     folds = forward_folds(log, shares) or forward_folds(log)  # ties may leave a single one empty
     if not folds and (needed := [name for name in names if name in ("tau", "beta")]):
@@ -98,7 +96,7 @@ class _Choice:
     notes: tuple[str, ...] = ()
 
 
-def _estimator(job: Job, start: Model | None, log: AnyLog) -> Estimator:
+def _estimator(job: Job, start: Model | None, log: Log) -> Estimator:
     means: dict[str, Any] = {"client": job.client, "threads": job.threads, "progress": job.progress}
     return Estimator(log, job.candidates, warm_start=start, **means)
 
@@ -125,15 +123,13 @@ def _choose(job: Job) -> _Choice:
     best = search.best.get(settings.variant)
     start = best.model if best else job.warm_start
     if "emphasis" in names and start is not None:
-        emphasis = choose_emphasis(start, folds[-1][1], folds[-1][0], settings.given_first)
+        emphasis = choose_emphasis(start, folds[-1][1], folds[-1][0])
     notes = tuple(remarks(search, settings))
     return _Choice(settings, start, emphasis, tuple(names), search.trials(), notes)
 
 # %% ../../../nbs/06_optimizer/40_paper/48_paper_fit.ipynb #603b7343
 def fit_paper(job: Job) -> Model:
     """A model of one of the paper's variants, with a report of what was chosen."""
-    if given_first := bool(job.given.get("given_first")):
-        job = replace(job, log=from_first(job.log))
     choice = _choose(job)
     job.progress.stage("Fitting")
     model = _estimator(job, choice.start, job.log).fit(
@@ -145,9 +141,16 @@ def fit_paper(job: Job) -> Model:
         model = with_emphasis(model, choice.emphasis)
         report = replace(
             report,
-            log_likelihood=log_likelihood(model, job.log, given_first=given_first),
+            log_likelihood=log_likelihood(model, job.log),
             settings=report.settings | {"emphasis": list(choice.emphasis)},
         )
+    if model.spectral_radius >= 1:
+        unstable = (
+            f"The fitted model is unstable (spectral radius {model.spectral_radius:.3g}): it "
+            "describes the log, but long simulations and forecasts will explode. A trend in "
+            "activity often causes this; try changes=, a shorter tau or a larger penalty."
+        )
+        report = replace(report, warnings=(unstable,))
     notes = choice.notes + report.notes
     return model.with_report(
         replace(report, chosen=choice.chosen, trials=choice.trials, notes=notes)

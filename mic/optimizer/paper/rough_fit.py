@@ -8,9 +8,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...model.parameters import Model
-from ...notation.windows import AnyLog
-from ..fitting import candidate_edges, check_fittable
+from ...model.parameters import Model, report_of
+from ...notation.logs import Log
+from ..jobs import candidate_edges, check_fittable
 from .estimator import Estimator
 from .paper_fit import check_settings, folds_to_choose
 from .selection import choose_roughly
@@ -30,7 +30,7 @@ class Rough(NamedTuple):
 
 
 def rough_fit(
-    log: AnyLog,
+    log: Log,
     graph: Any = None,
     *,
     threads: int | None = None,
@@ -48,7 +48,7 @@ def rough_fit(
         best = search.best.get(settings.variant) or search.best["ic"]  # time may have run out
         last = estimator(log, warm_start=best.model)
         model = last.fit(settings, tolerance=LITTLE_EFFORT.tolerance, max_rounds=1)
-    assert (report := model.report) is not None
+    report = report_of(model)
     chosen, notes = ("tau", "beta", "penalty", "shrinkage"), (ROUGH, *report.notes)
     report = replace(report, converged=False, chosen=chosen, trials=search.trials(), notes=notes)
     return Rough(model.with_report(report), search.scores.get(settings, best.score))

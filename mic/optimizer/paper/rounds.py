@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from ...notation.compiled import Floats, Integers
-from ...notation.windows import AnyLog
+from ...notation.logs import Log
 from .common_vector import Point, Shared
 from .exact_steps import ExactSteps
 from .learned_steps import LearnedSteps
 from .users.objective import LINEAR
 from .users.requests import Request, Totals
-from .users.shards import serial_blas
 from ..running.progress import Progress
+from ..running.threads import serial_blas
 
 # %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #be947500
 class Solver(Protocol):
@@ -114,7 +114,7 @@ def _rounds(climb: _Climb, here: Point, tolerance: float, max_rounds: int) -> Ou
 
 def optimize(
     solver: Solver,
-    log: AnyLog,
+    log: Log,
     request: Request,
     *,
     tolerance: float = 1e-8,

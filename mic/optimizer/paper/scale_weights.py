@@ -8,32 +8,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...likelihood.intensities import empty_memory
-from ...likelihood.sequence_sweeps import event_exposures, scored_and_seen
+from ...likelihood.intensities import aligned
+from ...likelihood.paper_process import PaperProcess
 from ...model.parameters import Model
 from ...notation.compiled import Floats
-from ...notation.sequences import Sequences
-from ...notation.windows import AnyLog
+from ...notation.logs import Log
 
 # %% ../../../nbs/06_optimizer/40_paper/44_scale_weights.ipynb #9e0d47f4
 MAX_PULLS = 5_000_000  # held in memory; beyond that, events are thinned
 
 
-def choose_emphasis(
-    model: Model, validation: AnyLog, history: AnyLog, given_first: bool = False
-) -> tuple[float, ...] | None:
+def choose_emphasis(model: Model, validation: Log, history: Log) -> tuple[float, ...] | None:
     """An emphasis for each time scale, or None if none clearly beats equal weights."""
     from scipy.optimize import minimize
 
-    given_first &= isinstance(validation, Sequences)  # one log's first event is in the history
-    log, events = scored_and_seen(model, validation, history, given_first)
-    scales, width = len(model.weights), len(model.cascades)
-    log = log.keep(np.arange(len(log)) % (1 + len(log) * scales * width // MAX_PULLS) == 0)
-    users, times, cascades = log.user_index, log.times, log.cascade_index
-    memory = empty_memory(model.weights, model.kernel.taus, width)
-    pulls = np.concatenate(
-        [exposure @ model.interaction for _, exposure in event_exposures(memory, log, events)]
-    )
+    model, log = aligned(model, validation, history)
+    scales, scored = len(model.weights), np.flatnonzero(log.scored)
+    scored = scored[:: 1 + len(scored) * scales * len(model.cascades) // MAX_PULLS]
+    users, times, cascades = log.user_index[scored], log.times[scored], log.cascade_index[scored]
+    blocks = PaperProcess(model, log).exposures(users, times, log.window_index[scored])
+    pulls = np.concatenate([exposure @ model.interaction for _, exposure in blocks])
     baseline = model.baseline[users] * model.rhythm(times)[:, None]
 
     def scores(log_emphasis: Floats, part: slice) -> Floats:
@@ -47,10 +41,8 @@ def choose_emphasis(
         lambda x: x @ x / 2 - scores(x, first).sum(), equal, bounds=[(-7, 7)] * scales
     ).x
     gains = scores(best, second) - scores(equal, second)
-    blocks = np.array([block.sum() for block in np.array_split(gains, 10)])  # events come in runs
-    return (
-        tuple(np.exp(best).tolist()) if blocks.mean() > 2 * blocks.std(ddof=1) / 10**0.5 else None
-    )
+    runs = np.array([block.sum() for block in np.array_split(gains, 10)])  # events come in runs
+    return tuple(np.exp(best).tolist()) if runs.mean() > 2 * runs.std(ddof=1) / 10**0.5 else None
 
 
 def with_emphasis(model: Model, emphasis: tuple[float, ...] | None) -> Model:

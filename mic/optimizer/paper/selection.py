@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...notation.clock import format_duration
-from ...notation.windows import AnyLog, end_to_end, typical_length
+from ...notation.logs import Log
 from .estimator import Settings
 from .line_search import FLAT, TIE, Grid, climb
 from .validation import THRIFTY, Search
@@ -25,15 +25,15 @@ MOVE, FAR_MOVE = 0.4, 1.6  # doublings of τ, after which the penalties are look
 BETA_RANGE = 1e3  # times less or more than the typical β
 
 
-def tau_range(log: AnyLog) -> tuple[float, float]:
+def tau_range(log: Log) -> tuple[float, float]:
     """The shortest and longest time scale that `log` could reveal."""
-    gaps = np.diff(end_to_end(log))
-    longest = min(log.duration / 5, typical_length(log))
+    gaps = np.diff(log.end_to_end())
+    longest = min(log.duration / 5, log.typical_length)
     shortest = float(np.quantile(gaps[gaps > 0], 0.25)) if gaps.any() else longest
     return min(shortest, longest), longest
 
 
-def typical_beta(log: AnyLog) -> float:
+def typical_beta(log: Log) -> float:
     """The β at which a typical user's baselines begin to matter to their choice."""
     counts = np.bincount(log.user_index)
     return float(len(log.cascades) * log.duration / np.median(counts[log.user_index]))

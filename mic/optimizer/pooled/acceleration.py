@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.features.shrinkage import normalised
+from ...model.terms.term import Blocks, Strengths
 from ...notation.compiled import Floats, compiled
-from .expectation import WEIGHTS, Blocks
-from .maximisation import Problem, Strengths, log_prior, maximise, normalised
+from .maximisation import Problem, log_prior, maximise
 from ..running.progress import Progress
 
 # %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #ef808fcf
@@ -75,7 +76,7 @@ def _jump(
     def move(name: str) -> Floats:
         _go_on(*paths[name], length)
         moved = np.exp(paths[name][2], out=paths[name][2]).reshape(second[name].shape)
-        return moved if name in WEIGHTS else normalised(moved)
+        return moved if name in problem.terms else normalised(moved)
 
     return problem.each_block(move, second), length
 

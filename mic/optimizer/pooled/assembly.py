@@ -5,140 +5,49 @@ __all__ = ['FRESH', 'as_model', 'warm_blocks']
 
 # %% ../../../nbs/06_optimizer/60_pooled/60_assembly.ipynb #9404dc33
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ...kernels.steps import Steps, bin_of
-from ...model.features.timelines import expand
+from ...kernels.steps import Steps
+from ...model.features.shrinkage import normalised
 from ...model.parameters import Model
-from ...model.pooled import Pooled
-from ...notation.compiled import Floats, Integers
+from ...model.pooled import as_arguments
+from ...model.terms.term import Blocks, Earlier, Strengths
 from ...notation.labels import match
-from .expectation import Blocks
-from .layout import Layout
-from mic.optimizer.pooled.maximisation import (
-    Problem,
-    Strengths,
-    common_of,
-    first_values,
-    normalised,
-)
+from .edge_choice import shortest_bin
+from .maximisation import Problem, first_values
 
 # %% ../../../nbs/06_optimizer/60_pooled/60_assembly.ipynb #4b746f09
-def _pooled(problem: Problem, blocks: Blocks, strengths: Strengths) -> Pooled:
-    layout, shares = problem.layout, problem.layout.shares
-    parts: dict[str, Any] = {"pace": layout.pace.personal, "slow": layout.slow, "tick": layout.tick}
-    parts["common_baseline"] = common_of(problem, "base", blocks, strengths) * shares
-    for term in {"crowd", "habit", "latest"} & blocks.keys():
-        parts[term] = np.vstack([blocks[term], common_of(problem, term, blocks, strengths)])
-        parts[f"{term}_edges"], parts[f"{term}_by_taste"] = (
-            layout.edges[term],
-            blocks[f"{term}_mix"][:, 0],
-        )
-    if "newcomers" in blocks:
-        drawn_in = blocks.get("drawn_in", np.zeros((1, 0)))
-        parts["arrival"] = np.append(blocks["newcomers"], drawn_in)
-    if "transitions" in blocks:
-        parts["latest_edges"] = layout.edges["latest"]
-        parts["transitions"] = (
-            blocks["transitions"].T.reshape(-1, len(shares), len(shares)) * shares
-        )
-    if "timers" in blocks:
-        parts |= {"timer_user": layout.timer_user, "timer_edges": layout.timer_edges}
-        parts |= {"timers": blocks["timers"][:, 0], "timer_by_taste": blocks["timers_mix"][0, 0]}
-    if "own" in blocks:
-        parts |= {"band_edges": layout.band_edges, "own_interaction": blocks["own"]}
-    if "network" in blocks:
-        parts["network_by_taste"] = blocks["network_mix"][0, 0]
-    return Pooled.build(np.vstack([blocks["taste"], shares]), **parts)
-
-
 def as_model(
     problem: Problem, blocks: Blocks, strengths: Strengths, candidates: Any = None
 ) -> Model:
     """The model that `blocks` describe."""
-    log, layout = problem.sample.log, problem.layout
-    incoming, kernel = (
-        sparse.csr_array((len(log.users),) * 2),
-        Steps(layout.edges["crowd"][:2], [1]),
-    )
-    if "network" in blocks:
-        edges = blocks["network"][:, 0], layout.incoming.indices, layout.incoming.indptr
-        incoming = sparse.csr_array(edges, incoming.shape)
-        kernel = Steps(layout.edges["network"], blocks["curve"][0])
-    return Model(
-        blocks["base"] * blocks["taste"],
-        incoming.T,
-        blocks.get("between"),
-        kernel=kernel,
-        rhythm=layout.pace.rhythm,
-        users=log.users,
-        cascades=log.cascades,
-        origin=log.origin,
-        unit=log.unit,
-        candidates=candidates,
-        pooled=_pooled(problem, blocks, strengths),
-    )
-
-# %% ../../../nbs/06_optimizer/60_pooled/60_assembly.ipynb #3caaf800
-def _carried(old: Floats, new: Floats, boxes: bool) -> tuple[Integers, Floats]:
-    """For each new bin: the old one that it takes after, and the factor on its weight."""
-    if boxes:
-        return np.abs(np.log(new[1:, None] / old[1:])).argmin(axis=1), np.ones(len(new) - 1)
-    bins = bin_of(old, (new[:-1] + new[1:]) / 2)
-    return bins, np.where(bins < 0, 0.0, np.diff(new) / np.diff(old)[bins])
+    log, taste = problem.sample.log, np.vstack([blocks["taste"], problem.common.shares])
+    common = replace(problem.common, taste=taste, own_interaction=blocks.get("own"))
+    terms = [
+        term.fitted(problem.seen[name], blocks, strengths, common)
+        for name, term in problem.terms.items()
+        if name in blocks
+    ]
+    no_edges = {
+        "influence": sparse.csr_array((len(log.users),) * 2),
+        "kernel": Steps(shortest_bin(problem.sample, common.tick), [1]),
+    }
+    labels: Any = {name: getattr(log, name) for name in ("users", "cascades", "origin", "unit")}
+    parts: Any = no_edges | as_arguments(terms, common)
+    return Model(**parts, **labels, rhythm=common.pace.rhythm, candidates=candidates)
 
 
-def _mix(by_taste: Any) -> Floats:
-    return np.column_stack([by_taste, 1 - by_taste])
-
-
-def _timers(old: Pooled, layout: Layout, users: Integers) -> Floats:
-    """The weights of the layout's timers. `users` are the old positions of the new users."""
-    owners = users[layout.timer_user]
-    new, was = expand(
-        *(np.searchsorted(old.timer_user, owners, side) for side in ("left", "right"))
-    )
-    (low, high), weights = (
-        np.array([layout.timer_edges[new], old.timer_edges[was]]).T,
-        np.zeros(len(owners)),
-    )
-    likeness = (high.min(axis=1) - low.max(axis=1)) / (high.max(axis=1) - low.min(axis=1))
-    order = np.argsort(-likeness, kind="stable")
-    best = order[np.unique(was[order], return_index=True)[1]]
-    np.add.at(weights, new[best], old.timers[was[best]] * (likeness[best] > 0))
-    return weights[:, None]
-
-# %% ../../../nbs/06_optimizer/60_pooled/60_assembly.ipynb #dda67a51
-def _known(problem: Problem, model: Model) -> Blocks:
-    """The blocks that `model` has something to say about. An unknown user's row is -1, the common one."""
-    layout, log, pooled = problem.layout, problem.sample.log, model.pooled
+def _known(problem: Problem, model: Model, names: Collection[str]) -> Blocks:
+    """The blocks that `model` has something to say about."""
+    log, pooled = problem.sample.log, model.pooled
     users, alike = match(model.users, log.users), model.cascades.equals(log.cascades)
-    base = np.append(model.baseline.sum(axis=1), pooled.common_baseline.sum())
-    known = {"base": base[users, None], "newcomers": pooled.arrival[None, :1]}
-    for term in ("crowd", "habit", "latest"):
-        if len(old := getattr(pooled, f"{term}_edges")) > 1:
-            bins, factors = _carried(old, layout.edges[term], term == "crowd")
-            known[term] = getattr(pooled, term)[users][:, bins] * factors
-            known[f"{term}_mix"] = _mix(getattr(pooled, f"{term}_by_taste")[bins])
-            if term == "crowd":
-                known["drawn_in"] = pooled.arrival[None, 1 + bins]
-            if term == "latest" and len(pooled.transitions) and alike:
-                table = (pooled.transitions[bins] / layout.shares).reshape(len(bins), -1)
-                known["transitions"] = table.T * factors
-    if len(pooled.timers):
-        known["timers"] = _timers(pooled, layout, users)
-        known["timers_mix"] = _mix(pooled.timer_by_taste)
-    if alike:
-        known |= {"taste": pooled.taste[users], "own": pooled.own_interaction}
-    if layout.incoming is not None and model.influence.nnz:
-        targets, sources = (users[side] for side in layout.incoming.nonzero())
-        weights = model.influence[sources, targets] * (sources >= 0) * (targets >= 0)
-        known |= {"network": weights[:, None], "network_mix": _mix(pooled.network_by_taste)}
-        known["curve"] = np.diff(model.kernel.integral(layout.edges["network"]))[None]
-        known |= {"between": model.interaction} if alike else {}
+    known = {"taste": pooled.taste[users], "own": pooled.own_interaction} if alike else {}
+    for old in (term for term in model.family.terms if term.name in names):
+        known |= problem.terms[old.name].carried(Earlier(old, users, alike), problem.common)
     return known
 
 
@@ -150,7 +59,7 @@ def warm_blocks(
 ) -> Blocks:
     """`blocks` and the weights `names`. New ones come from `model`, a little mixed with a cold start."""
     cold = first_values(problem, names, blocks)
-    for name, block in ({} if model is None else _known(problem, model)).items():
+    for name, block in ({} if model is None else _known(problem, model, names)).items():
         if name in cold and name not in (blocks or {}) and block.shape == cold[name].shape:
             cold[name] = block + FRESH * cold[name]
             cold[name] = cold[name] if name in names else normalised(cold[name])

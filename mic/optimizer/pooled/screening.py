@@ -97,7 +97,7 @@ FEW_USERS = 60
 def screening_lags(sample: Sample, tick: float, longest: float, screened: bool) -> Floats:
     """The lags to try, a factor of 3 apart and at most `longest`."""
     times, counts = sample.log.times, np.diff(sample.lines.first)
-    observed = np.diff(sample.windows).sum()
+    observed = sample.duration
     longest = min(
         longest, 32 * observed / np.median(counts[counts >= min(FEWEST_EVENTS, counts.max())])
     )
@@ -127,7 +127,7 @@ class Screen:
         tick: float,
         longest: float,
     ) -> None:
-        log, self.tick, self.duration = sample.log, tick, float(np.diff(sample.windows).sum())
+        log, self.tick, self.duration = sample.log, tick, sample.duration
         self.targets, self.log = as_targets(sample.lines, rates, taste), log
         self.active = (np.diff(sample.lines.first) >= FEWEST_EVENTS) & ~is_placeholder(log.users)
         self.incoming = None if candidates is None else sparse.csr_array(candidates.T)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ....notation.compiled import Floats, Integers
-from ....notation.windows import extent, windows_of
 from mic.optimizer.paper.users.coupling import (
     exposure_slopes,
     exposure_squares,
@@ -71,7 +70,7 @@ class _Layout:
         log, rhythm = self.events.log, request.rhythm
         if rhythm.constant:
             return log.duration
-        return float(np.diff(rhythm.integral(extent(log)[0], windows_of(log))).sum())
+        return float(np.diff(rhythm.integral(log.extent[0], log.windows)).sum())
 
     def baseline_costs(self, request: Request) -> Floats:
         events = np.maximum(self.counts + request.prior, 0.5)  # a silent user counts as half of one

@@ -2,30 +2,30 @@
 
 # %% auto #0
 __all__ = ['EVENTS_PER_BATCH', 'LEAST_WORK', 'ENOUGH_BATCHES', 'CASCADE_WORK', 'Start', 'Solution', 'Plan', 'make_plan',
-           'memory_needed', 'out_of_memory', 'serial_blas', 'Shard']
+           'memory_needed', 'out_of_memory', 'Shard']
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #44a72c8c
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from operator import add
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 import psutil
 from scipy import sparse
-from threadpoolctl import ThreadpoolController
 
 from ....notation.compiled import Floats, Integers
 from ....notation.errors import InputError
-from ....notation.windows import AnyLog, after_first, typical_length
+from ....notation.logs import Log
 from .batches import KEPT_PER_ROW, Batch
 from .exposures import horizons
 from .requests import Events, Request, Totals
 from .working_sets import WORKING_SET
+from ...running.threads import serial_blas
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #d3f463ab
 class Start(NamedTuple):
@@ -48,13 +48,12 @@ class Solution(NamedTuple):
 class Plan:
     """A fit's data, and the users of each batch."""
 
-    log: AnyLog
+    log: Log
     shares: Floats  # the distribution of cascades that the prior follows
     sources: sparse.csr_array | None  # candidates as [target, source]; None for all pairs
     batches: list[Integers]
     start: Start | None = None
     gap: float = 0.0  # between sequences
-    given_first: bool = False
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #318c3f06
 EVENTS_PER_BATCH = 20_000  # in a large log
@@ -63,10 +62,10 @@ CASCADE_WORK = 5  # a cascade costs a row about as much as this many sources
 
 
 def make_plan(
-    log: AnyLog, candidates: sparse.csr_array | None, gap: float = 0.0, given_first: bool = False
+    log: Log, candidates: sparse.csr_array | None, gap: float = 0.0, given_first: bool = False
 ) -> Plan:
     """Deal the users of `log` into batches. `candidates` is [source, target]."""
-    width = len(log.cascades)
+    log, width = log.given_first() if given_first else log, len(log.cascades)
     sources, degree = None, np.array(min(len(log.users), WORKING_SET))
     if candidates is not None:
         sources = sparse.csr_array(candidates.T)
@@ -77,10 +76,9 @@ def make_plan(
     order = np.argsort(-work, kind="stable")
     count = max(1, min(work.sum() // LEAST_WORK, ENOUGH_BATCHES), len(log) // EVENTS_PER_BATCH)
     batch = (np.cumsum(work[order]) - work[order]) * count // work.sum()
-    scored = after_first(log) if given_first else log
-    counts = np.bincount(scored.cascade_index, minlength=width) + 0.5
+    counts = np.bincount(log.cascade_index[log.scored], minlength=width) + 0.5
     batches: list[Integers] = np.split(order, np.flatnonzero(np.diff(batch)) + 1)
-    return Plan(log, counts / counts.sum(), sources, batches, None, gap, given_first)
+    return Plan(log, counts / counts.sum(), sources, batches, None, gap)
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #3f85e24a
 def memory_needed(plan: Plan, taus: Floats) -> float:
@@ -88,7 +86,7 @@ def memory_needed(plan: Plan, taus: Floats) -> float:
     log, users = plan.log, np.concatenate(plan.batches)
     counts, width = np.bincount(log.user_index, minlength=len(log.users)), len(log.cascades)
     recent = np.outer(
-        counts, np.minimum(horizons(taus, log.duration), typical_length(log)) / log.duration
+        counts, np.minimum(horizons(taus, log.duration), log.typical_length) / log.duration
     )
     felt = -width * np.expm1(-recent / width).sum(axis=1)  # a source's entries in any one row
     if plan.sources is None:
@@ -115,24 +113,12 @@ def out_of_memory(needed: str) -> InputError:
     )
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #4e76e880
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 (loads the BLAS that compiled code calls)
-
-    return ThreadpoolController()
-
-
-def serial_blas() -> Any:
-    """A context in which BLAS uses one thread."""
-    return _libraries().limit(limits=1, user_api="blas")
-
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #f9727fef
 class Shard:
     """The batches of one process. `threads` defaults to numba's setting: every core."""
 
     def __init__(self, plan: Plan, threads: int | None = None) -> None:
         self.plan, self.threads = plan, threads or numba.get_num_threads()
-        self.events = Events(plan.log, plan.shares, plan.gap, plan.given_first)
+        self.events = Events(plan.log, plan.shares, plan.gap)
         self.batches = [
             Batch(self.events, users, None if plan.sources is None else plan.sources[users])
             for users in plan.batches

@@ -27,7 +27,7 @@ from ..optimizer.running.threads import serial_blas
 
 # %% ../../nbs/09_evidence/30_intervals.ipynb #3321439a
 MAX_CASCADES_FOR_INTERVALS = 64  # the information has cascades⁴ entries
-UNDETERMINED_WIDTH = 0.3
+UNDETERMINED_WIDTH = 0.3  # of an interval, at which a share could be minor or most of its row
 
 
 def _scores(

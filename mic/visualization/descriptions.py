@@ -3,7 +3,9 @@
 # %% auto #0
 __all__ = ['describe_log', 'describe_settings']
 
-# %% ../../nbs/10_visualization/05_descriptions.ipynb #d649cc8d
+# %% ../../nbs/10_visualization/05_descriptions.ipynb #39db2bed
+from typing import Any
+
 from ..evidence.sentences import counted
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model

@@ -104,6 +104,16 @@ def test_modules_import_only_from_earlier_notebooks():
     assert not upwards
 
 
+def test_nothing_is_assigned_in_an_assert_which_python_may_skip():
+    assert not [
+        (path.name, node.lineno)
+        for path in ROOT.glob("mic/**/*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Assert)
+        and any(isinstance(part, ast.NamedExpr) for part in ast.walk(node))
+    ]
+
+
 def test_a_log_needs_no_parser_and_the_package_no_library():
     code = "import sys, mic; assert 'numpy' not in sys.modules; mic.EventLog, mic.Graph"
     code += "; assert 'mic.reading' not in sys.modules"

@@ -2,7 +2,9 @@
 
 import inspect
 import json
+from dataclasses import fields
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -25,7 +27,7 @@ def read(release, name):
 def test_modules_import(release):
     for name in read(release, "api")["modules"]:
         assert import_module(f"mic.{name}").__all__, name
-        assert getattr(mic, name), name
+        assert attrgetter(name)(mic) is import_module(f"mic.{name}"), name
 
 
 def test_names_take_their_parameters(release):
@@ -49,13 +51,25 @@ def test_calls_mean_what_they_meant(release):
                 new.VAR_KEYWORD,
                 new.VAR_POSITIONAL,
             )
-            assert optional or new.name in known[name], f"{name} now requires {new.name}"
+            assert optional or new.name in ("self", *known[name]), f"{name} now requires {new.name}"
 
 
 def test_commands_take_their_flags(release):
-    assert set(read(release, "api")["fit_flags"]) <= set(flags("fit"))
+    for key, then in read(release, "api").items():
+        if key.endswith("_flags"):
+            assert set(then) <= set(flags(key.removesuffix("_flags"))), key
     for command, then in read(release, "calls")["flags"].items():
         assert set(then) <= set(flags(command)), command
+
+
+def test_records_keep_their_fields_and_tables_their_columns(release, simulated):
+    api = read(release, "api")
+    for name, then in api.get("fields", {}).items():
+        assert [x.name for x in fields(getattr(mic, name)) if x.name in then] == then, name
+    if "columns" in api:
+        findings = mic.analyze(*simulated)
+        for name, then in api["columns"].items():
+            assert list(getattr(findings, name))[: len(then)] == then, name
 
 
 def test_saved_models_open_whole_and_score_as_they_did(release, tmp_path):
@@ -67,6 +81,6 @@ def test_saved_models_open_whole_and_score_as_they_did(release, tmp_path):
                 "log_likelihood": pytest.approx(mic.log_likelihood(model, log), rel=1e-9),
                 "variant": model.variant,
                 "edges": model.influence.nnz,
-                "candidates": model.candidates.nnz,
+                "candidates": None if model.candidates is None else model.candidates.nnz,
                 "trials": len(model.report.trials),
             } == then, name

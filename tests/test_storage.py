@@ -49,8 +49,23 @@ def test_every_format_has_a_file():
     assert len(list(FIXTURES.glob("format-*.mic"))) == FORMAT_VERSION
 
 
-def test_format_2_opens_whole():
-    model = mic.load(FIXTURES / "format-2.mic")
+def test_format_3_adds_covariates():
+    (term,) = mic.load(FIXTURES / "format-3.mic").added_terms
+    assert {name: np.asarray(x).tolist() for name, x in vars(term).items()} == {
+        "names": ["news", "7"],
+        "times": [0, 60, 90],
+        "values": [[1, 0], [2.5, 1], [0, 0]],
+        "scales": [2.5, 1],
+        "ways": 2,
+        "weights": (np.arange(12).reshape(3, 4) / 100).tolist(),
+        "by_taste": [0.1, 0.2, 0.3, 0.4],
+        "cascades": [[0.25, 0.75], [1, 0]],
+    }
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_pooled_model_opens_whole(version):
+    model = mic.load(FIXTURES / f"format-{version}.mic")
     assert model.baseline.tolist() == [[0.1, 0.2], [0.3, 0.0]]
     assert model.influence.toarray().tolist() == [[0, 0.25], [0, 0]]
     assert model.interaction.tolist() == [[0.75, 0.25], [0.0, 1.0]]
@@ -141,7 +156,8 @@ def test_an_interrupted_save_leaves_the_earlier_file(tmp_path, monkeypatch):
 
 def contents(model):
     matrices = [*model.weights, model.candidates]
-    return repr([vars(model), *(m is None or m.toarray() for m in matrices)]).replace("\n", "")
+    parts = {name: x for name, x in vars(model).items() if name != "family"}  # which they imply
+    return repr([parts, *(m is None or m.toarray() for m in matrices)]).replace("\n", "")
 
 
 def test_a_flipped_bit_loads_the_whole_model_or_none(tmp_path):

@@ -59,7 +59,7 @@ def test_simulated_events_are_those_that_the_rates_expect():
     """Within a class that is known just before each event, counts less integrals have mean 0."""
     seen, expected, rng = np.zeros((USERS, 3)), np.zeros((USERS, 3)), np.random.default_rng(2)
     cascades, chances = np.zeros(3), np.zeros(3)
-    for _ in range(60):
+    for _ in range(100):
         log = mic.simulate(MODEL, 72, seed=rng)
         process, edges = process_of(MODEL, log), np.array([9.0, 30, 72])
         np.add.at(seen, (log.user_index, np.searchsorted(edges, log.times)), 1)
@@ -77,6 +77,7 @@ def fitting(request):
     ticking = MODEL.replace(pooled=replace(MODEL.pooled, tick=0.5))
     if request.param == "history":
         log = mic.simulate(ticking, 4000, seed=0)
+        log = log.keep((log.user_index > 0) | (log.times > 3300))  # a newcomer in the window
         whole, log = Sample.of(log), log.between(3000).with_history(log.between(end=3000))
         sample = Sample.of(log)
     else:

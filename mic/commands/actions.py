@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['run_analyze', 'run_fit', 'run_compare', 'run_demo']
 
-# %% ../../nbs/12_commands/10_actions.ipynb #4ddc37f1
+# %% ../../nbs/12_commands/10_actions.ipynb #00b96ffd
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from .inputs import read_inputs, say
+from .inputs import read_covariates, read_inputs, say
 from .outputs import before_writing, output_folder
 from ..evidence.analysis import analyze
 from ..evidence.findings import Findings
@@ -40,11 +40,13 @@ from mic.visualization.exports import (
     write_tables,
 )
 
-# %% ../../nbs/12_commands/10_actions.ipynb #1de9eb84
+# %% ../../nbs/12_commands/10_actions.ipynb #64d9ceab
 @contextmanager
 def _settings(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Keywords for `fit`, with a warm start loaded and a cluster connected."""
+    """Keywords for `fit`, with their files read and a cluster connected."""
     settings = dict(options)
+    if "covariates" in settings:
+        settings["covariates"] = read_covariates(settings["covariates"])
     if "warm_start" in settings:
         settings["warm_start"] = load(settings["warm_start"])
     if (address := settings.pop("scheduler", None)) is None:
@@ -60,7 +62,8 @@ def _settings(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 def _input_files(options: dict[str, dict[str, Any]]) -> list[str]:
     """Every file that the command reads."""
-    paths = [*options.get("files", {}).values(), options.get("model", {}).get("warm_start")]
+    paths = [*options.get("files", {}).values()]
+    paths += map(options.get("model", {}).get, ("warm_start", "covariates"))
     return [file for path in paths if path is not None for file in find_files(path)]
 
 # %% ../../nbs/12_commands/10_actions.ipynb #e7597aef
@@ -141,17 +144,19 @@ def _write_reports(pages: list[str], subject: Any, log: Log, draft: Path, **opti
 
         report(subject, log, draft / page, **options)
 
-# %% ../../nbs/12_commands/10_actions.ipynb #5a7cfcf7
+# %% ../../nbs/12_commands/10_actions.ipynb #19354111
 def run_analyze(options: dict[str, dict[str, Any]]) -> None:
     """`mic analyze`. `options` holds the flags that were given, by group."""
     output = options["output"]
     with before_writing(output["out"]):
         log, graph = read_inputs(options, fittable=False)
     pages = ["report.html"] * output.get("report", True)
-    with output_folder(
-        output["out"], ["model.mic", *FINDINGS_FILES, *pages], _input_files(options)
-    ) as draft:
-        findings = analyze(log, graph, **options["model"])
+    names = ["model.mic", *FINDINGS_FILES, *pages]
+    with (
+        output_folder(output["out"], names, _input_files(options)) as draft,
+        _settings(options["model"]) as settings,
+    ):
+        findings = analyze(log, graph, **settings)
         save(findings.model, draft / "model.mic")
         draft_findings(findings, draft)
         _say_findings(findings)
@@ -165,7 +170,8 @@ def run_fit(options: dict[str, dict[str, Any]]) -> None:
     with before_writing(output["out"]):
         log, graph = read_inputs(options)
         updated = _updated_model(options)
-        inputs = _input_files({"files": options["files"]} if updated else options)
+        others = {"model": options.get("model", {}) | {"warm_start": None}} if updated else {}
+        inputs = _input_files(options | others)
     pages = ["report.html"] * (output.get("report", True) and isinstance(log, EventLog))
     names = _FIT_FILES + pages + [_SET_ASIDE] * bool(updated)
     with (

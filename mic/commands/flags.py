@@ -142,7 +142,7 @@ _READING: list[Flag] = [
     ("--max-bytes", "the most that the files may unpack to", _COUNT),
 ]
 
-# %% ../../nbs/12_commands/15_flags.ipynb #d39b1881
+# %% ../../nbs/12_commands/15_flags.ipynb #ba07cae1
 _MODEL: list[Flag] = [
     (
         "--tau",
@@ -162,6 +162,12 @@ _MODEL: list[Flag] = [
         "of the pooled variant: some of rhythm,newcomers,habit,latest,timers,transitions,"
         "crowd,network (default: chosen)",
         {"metavar": "LIST"},
+    ),
+    (
+        "--covariates",
+        "outside series that may raise the rate: a CSV file with headings, whose first column "
+        "holds times as for --after; a fit needs --variant pooled",
+        {"metavar": "FILE"},
     ),
     ("--scales", "choose N time scales", _COUNT),
     ("--emphasis", "whether to try weighing the scales differently for the cascades", _EITHER),
@@ -245,14 +251,15 @@ _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
     ],
 }
 
-# %% ../../nbs/12_commands/15_flags.ipynb #6599d089
+# %% ../../nbs/12_commands/15_flags.ipynb #d6de9266
 _PURPOSES = {
     "demo": "analyse a simulated network, and set the result beside the truth",
     "analyze": "find who responds to whom and which topics feed each other, tested against decoys",
     "fit": "fit a log; write the model, its untested estimates and a report",
     "compare": "score the variants and a Poisson baseline on held-out events",
 }
-_FOR_ANALYZE = {"--given-first", "--time-limit", "--threads"}  # of the model's; it chooses the rest
+# Of the model's flags; it chooses the rest.
+_FOR_ANALYZE = {"--covariates", "--given-first", "--time-limit", "--threads"}
 
 
 def _flags_of(name: str) -> list[tuple[str, str, str, dict[str, Any]]]:

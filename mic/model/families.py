@@ -24,7 +24,7 @@ from ..notation.clock import format_duration
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError
 
-# %% ../../nbs/04_model/55_families.ipynb #1c6eaa57
+# %% ../../nbs/04_model/55_families.ipynb #f169087b
 Changes = dict[str, Any]  # arguments for `Model.replace`
 
 
@@ -38,6 +38,7 @@ class Family(Protocol):
     memory: float  #: and after which it may be forgotten that it happened
     tick: float  #: of the clock on which it is defined; 0 for continuous time
     pace: Pace
+    records: dict[str, Any]  #: what it must save beside the model's matrices, by name
 
     def branching(self) -> tuple[Any, Floats]:
         """The children of one event: a sparse [source, target], and [target] for anybody else's."""
@@ -73,7 +74,7 @@ def _curve_table(curves: dict[str, tuple[Floats, Floats]]) -> pd.DataFrame:
     ]
     return pd.DataFrame(rows, columns=["term", "from_lag", "to_lag", "events", "rate"])
 
-# %% ../../nbs/04_model/55_families.ipynb #c988e593
+# %% ../../nbs/04_model/55_families.ipynb #34a31d57
 FADED = 40  # time scales after which an exponential is below rounding error
 
 
@@ -91,6 +92,7 @@ class PaperFamily:
                 f"kernel must be mic.Exponential(tau), with no added_terms; got {model.kernel!r}."
             )
         self.baseline, self.weights, self.kernel = model.baseline, model.weights, model.kernel
+        self.records: dict[str, Any] = {}
         self.reach = self.memory = FADED * float(self.kernel.taus[-1])
         self.pace = Pace(model.rhythm, np.ones((len(self.baseline) + 1, 1)))
 
@@ -130,7 +132,7 @@ class PaperFamily:
     def promoted(self, factors: Floats) -> Changes:
         return {}
 
-# %% ../../nbs/04_model/55_families.ipynb #2ed03b1d
+# %% ../../nbs/04_model/55_families.ipynb #6a1f449f
 def _check_pooled(model: Any) -> None:
     pooled, rhythm, shape = model.pooled, model.rhythm, model.baseline.shape
     if not (isinstance(model.kernel, Steps) and isinstance(pooled, Pooled)):
@@ -155,6 +157,7 @@ class PooledFamily:
     def __init__(self, model: Any) -> None:
         _check_pooled(model)
         pooled, self.users, self.kernel = model.pooled, model.users, model.kernel
+        self.records = {"pooled": pooled} | {term.name: term for term in model.added_terms}
         self.pace, self.tick = Pace(model.rhythm, pooled.pace), pooled.tick
         shared = pooled.band_edges, pooled.taste, pooled.present, pooled.own_interaction
         self.common = Common(self.pace, pooled.slow, self.tick, *shared)

@@ -110,12 +110,11 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         if draft.exists():
             draft.unlink()
 
-# %% ../../nbs/04_model/90_storage.ipynb #2b7cda27
+# %% ../../nbs/04_model/90_storage.ipynb #b5b47359
 def _further_parts(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays that depend on the family. The version is the oldest that holds them."""
-    if not model.pooled:
+    if not (records := model.family.records):
         return {"version": 1, "tau": model.kernel.tau}, {}
-    records = {"pooled": model.pooled} | {term.name: term for term in model.added_terms}
     header: dict[str, Any] = {"version": 2, "steps": asdict(model.kernel)}
     arrays: dict[str, Any] = {}
     for name, record in records.items():

@@ -4,7 +4,7 @@
 __all__ = ['WINDOWS', 'FEWEST_WINDOWS', 'EXPLOSION', 'MAX_CELLS', 'CALIBRATION_CELLS', 'Outlook', 'without_the_unseen',
            'check_level', 'rows_by', 'forecast', 'compare_forecasts']
 
-# %% ../../nbs/08_theory/40_forecasting.ipynb #5e0752ee
+# %% ../../nbs/08_theory/40_forecasting.ipynb #526b1847
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -21,11 +21,11 @@ from ..notation.labels import match
 from ..simulator.simulation import TooManyEvents, continuations, starting_point
 from .blending import corrected, interval, typical_error
 from .effects import remove_users
-from .expectations import mean_path
+from .expectations import solved_path
 from .sampling import binned_counts, felt_part, label_index, labels_by
 from .table_notes import noted
 
-# %% ../../nbs/08_theory/40_forecasting.ipynb #78408a47
+# %% ../../nbs/08_theory/40_forecasting.ipynb #529df85a
 class Outlook(NamedTuple):
     """A forecast before it is labelled."""
 
@@ -63,9 +63,12 @@ def _as_it_is(
         "parameters and all that it does not know, so on real logs they are too narrow: use "
         "calibrate=True."
     )
-    if model.pooled or not (by in ("user", "total") or model.mixing == Linear()):
+    kind = "user" if by == "total" else by
+    exact = kind == "user" or model.mixing == Linear()
+    path = solved_path(model.family, model, past, elapsed, kind, "mean_field") if exact else None
+    if path is None:
         return Outlook(counts.mean(axis=0), bounds, "simulated", note)
-    mean = np.diff(mean_path(model, past, elapsed, "user" if by == "total" else by)[:, 1], axis=0)
+    mean = np.diff(path[:, 1], axis=0)
     return Outlook(mean.sum(axis=1) if by == "total" else mean, bounds, "analytic", note)
 
 # %% ../../nbs/08_theory/40_forecasting.ipynb #9b8f5718

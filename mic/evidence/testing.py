@@ -31,7 +31,7 @@ def fit_null(steps: PooledFit, recipe: Recipe, problem: Problem | None = None) -
     terms = in_order({*recipe.terms, "habit", "crowd"} - {"network"})
     return steps.solve(recipe._replace(terms=terms), NULL_TOLERANCE, problem)
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #fc787c4b
+# %% ../../nbs/09_evidence/74_testing.ipynb #3dd73c36
 def held_fixed(sample: Sample, model: Model) -> pd.DataFrame | None:
     """For each event, what the terms of a pooled `model` know from outside the log; None if nothing."""
     family: Any = model.family
@@ -56,7 +56,7 @@ def run_tests(steps: PooledFit, null: Fitted, fdr: float, seed: Any, best: Model
     for_edges, for_links = np.random.default_rng(seed).spawn(2)
     shifts, taste = (
         choose_shifts(sample, tick, decoy_sets(fdr), for_edges),
-        null.model.family.common.taste[:-1],
+        null.model.pooled.taste[:-1],
     )
     screen = Screen(sample, null.rates, taste, job.candidates, tick, shifts.longest_lag)
     edges = find_edges(screen, shifts, fdr, job.threads, job.progress)

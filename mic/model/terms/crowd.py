@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['STEADY_COUNT', 'crowd_counts', 'Crowd', 'DrawnIn']
 
-# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #724e0bc3
+# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #91b70817
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +17,7 @@ from ..features.causes import Causes, features
 from ..features.offspring import IF_NEW, Children
 from ..features.queries import Common, Past, Queries, Rows
 from ..features.samples import Sample
-from ..features.sparse_sums import Table, table
+from ..features.sparse_sums import DenseEntries, table
 from ..features.timelines import Timelines
 from .spontaneous import arrivals, new_until
 from mic.model.terms.term import (
@@ -83,7 +83,7 @@ def _felt(at: Queries, lines: Timelines, owners: Integers, term: Any, weights: F
     causes = Causes(*found[:3], found.size, by_taste, found.cell, np.eye(lines.width)[None])
     return causes.spread(lines, at.common.taste[at.users])
 
-# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #055b46db
+# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #a8c5f671
 STEADY_COUNT = 300  # events in a box, at which it pays half the toll
 
 
@@ -159,14 +159,14 @@ class Crowd(_Boxes):
     def prepare(self, past: Past, each: Callable[..., Any]) -> Any:
         return each(partial(crowd_counts, past.sample, self.edges), (False, True))
 
-    def entries(self, rows: Rows, prepared: Any) -> Table:
+    def entries(self, rows: Rows, prepared: Any) -> DenseEntries:
         size, followed = (counts[rows.events] / self.edges[1:] for counts in prepared)
         return table(np.arange(len(rows)), rows.local, size, followed)
 
     def carried(self, earlier: Earlier, common: Common) -> Blocks:
         return earlier.in_bins(self._nearest(earlier.term), 1.0)
 
-# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #cb470414
+# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #0b302dc7
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DrawnIn(_Boxes):
     """The crowd's pull on newcomers. `weights` is [1, box]."""
@@ -204,7 +204,7 @@ class DrawnIn(_Boxes):
         known = (felt[len(users) : -1] - felt[: len(users)]).sum(axis=0)
         return np.maximum(len(past.sample.log.users) * felt[-1:] - known, 0.0)
 
-    def entries(self, rows: Rows, prepared: Any) -> Table:
+    def entries(self, rows: Rows, prepared: Any) -> DenseEntries:
         crowd = rows.entries[Crowd.name]
         return table(rows.new, 0 * rows.new, crowd.size[rows.new], crowd.followed[rows.new])
 

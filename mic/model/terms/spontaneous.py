@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Spontaneous', 'arrivals', 'new_until', 'Newcomers']
 
-# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #4bfc0360
+# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #ddd5e550
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,11 +13,11 @@ from ..features.offspring import IF_NEW, Children
 from ..features.queries import Common, Past, Queries, Rows
 from ..features.samples import Sample
 from ..features.shrinkage import Distributions
-from ..features.sparse_sums import Table, table
+from ..features.sparse_sums import DenseEntries, table
 from .term import Blocks, Earlier, Observed, Strengths, Term
 from ...notation.compiled import Floats, Integers
 
-# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #2f753e74
+# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #d623e002
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Spontaneous(Term):
     """The baseline. `weights` is M, as [user, cascade]."""
@@ -53,7 +53,7 @@ class Spontaneous(Term):
         seen = super().observe(past)  # half an event, so that nobody's first is ruled out
         return seen._replace(faint=(0.5, seen.faint[1]))
 
-    def entries(self, rows: Rows, prepared: Any) -> Table:
+    def entries(self, rows: Rows, prepared: Any) -> DenseEntries:
         return table(np.arange(len(rows)), rows.local, rows.pace[:, None], np.zeros((len(rows), 1)))
 
     def part(self, begin: int, end: int) -> slice:
@@ -73,7 +73,7 @@ class Spontaneous(Term):
         rates = np.append(earlier.term.weights.sum(axis=1), earlier.term.common_baseline.sum())
         return {"base": rates[earlier.users, None]}
 
-# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #75411322
+# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #72f1760c
 def arrivals(sample: Sample) -> tuple[Integers, Floats, Floats]:
     """For each user's first event in a window: the user, when they stop being new, and its end."""
     lines, first = sample.lines, sample.arrivals
@@ -128,6 +128,6 @@ class Newcomers(Term):
         known = pace.between(*arrivals(past.sample)).sum()
         return np.array([[max(pace.areas(past.sample.windows)[:-1].sum() - known, 0.0)]])
 
-    def entries(self, rows: Rows, prepared: Any) -> Table:
+    def entries(self, rows: Rows, prepared: Any) -> DenseEntries:
         pace, shares = rows.pace[rows.new, None], rows.common.shares[rows.cascades[rows.new], None]
         return table(rows.new, 0 * rows.new, pace, pace * shares)

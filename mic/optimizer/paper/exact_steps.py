@@ -3,23 +3,23 @@
 # %% auto #0
 __all__ = ['EXPOSURE_SHARE', 'FIRST_DAMPING', 'LEAST_DAMPING', 'DAMPING_FACTOR', 'GOOD', 'POOR', 'RETREAT', 'ExactSteps']
 
-# %% ../../../nbs/06_optimizer/40_paper/29_exact_steps.ipynb #ba904e38
+# %% ../../../nbs/06_optimizer/40_paper/29_exact_steps.ipynb #a8916970
 import numpy as np
 from scipy.linalg import eigh
 
 from ...notation.compiled import Floats
-from .common_vector import Point, Shared
+from .common_vector import CommonVector, Solution
 from .learned_steps import LEAST_CURVATURE
 from .users.quadratic import bounded_step
 
-# %% ../../../nbs/06_optimizer/40_paper/29_exact_steps.ipynb #f7624fd1
+# %% ../../../nbs/06_optimizer/40_paper/29_exact_steps.ipynb #6d5aeb52
 EXPOSURE_SHARE = 1e-3  # of the curvature that a source's rows would have if every choice were open
 
 
 class _Model:
     """The quadratic model at a point, in the entries of Σ that can move freely."""
 
-    def __init__(self, here: Point) -> None:
+    def __init__(self, here: Solution) -> None:
         totals, width = here.totals, len(here.request.interaction)
         self.entries, slopes = here.request.interaction.ravel(), totals.gradient.ravel()
         payer = np.repeat(here.request.interaction.argmax(axis=1) + width * np.arange(width), width)
@@ -50,7 +50,7 @@ class _Model:
         moves *= length
         return length * step, gain, self.gradient @ moves - moves @ self.curvature @ moves / 2
 
-# %% ../../../nbs/06_optimizer/40_paper/29_exact_steps.ipynb #24bf341b
+# %% ../../../nbs/06_optimizer/40_paper/29_exact_steps.ipynb #7e57dae3
 FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 0.1, 1e-9, 4
 GOOD, POOR = 0.6, 0.2  # shares of the predicted gain
 RETREAT = 0.7  # the share of a failed step's gain that the next try may promise
@@ -59,7 +59,7 @@ RETREAT = 0.7  # the share of a failed step's gain that the next try may promise
 class ExactSteps:
     """Proposes steps in Σ, from points that have their Hessians. The rhythm does not move."""
 
-    def __init__(self, shared: Shared) -> None:
+    def __init__(self, shared: CommonVector) -> None:
         self.still, self.damping = np.zeros(len(shared.shares)), FIRST_DAMPING
         self.trusted = True  # whether the last step was kept at its first try
 
@@ -67,7 +67,7 @@ class ExactSteps:
         step, self.gain, self.expected = self.model.best(self.damping)
         return np.append(step, self.still), self.gain
 
-    def propose(self, here: Point, enough: float) -> tuple[Floats, float]:
+    def propose(self, here: Solution, enough: float) -> tuple[Floats, float]:
         """A step from `here`, and its predicted gain. Needless damping cannot hold that under `enough`."""
         self.model = _Model(here)
         while (best := self._step())[1] <= enough and self.trusted and self.damping > LEAST_DAMPING:
@@ -75,7 +75,7 @@ class ExactSteps:
         self.trusted = True
         return best
 
-    def retreat(self, here: Point, failed: Point) -> Floats:
+    def retreat(self, here: Solution, failed: Solution) -> Floats:
         """The step to try after one that `failed`."""
         wanted, self.trusted = RETREAT * self.gain, False
         while True:  # a step that bounds hold in place may not notice the first rises
@@ -84,7 +84,7 @@ class ExactSteps:
             if gain <= wanted or self.damping > 1 / LEAST_DAMPING:
                 return step
 
-    def learn(self, here: Point, reached: Point) -> None:
+    def learn(self, here: Solution, reached: Solution) -> None:
         """Take note of the step that was kept."""
         if reached.value - here.value > GOOD * self.expected:
             self.damping = max(self.damping / DAMPING_FACTOR, LEAST_DAMPING)

@@ -3,22 +3,24 @@
 # %% auto #0
 __all__ = ['LEAST_CURVATURE', 'LARGEST_FALL', 'MEMORY', 'RELAXATION', 'TOO_SHORT', 'LearnedSteps']
 
-# %% ../../../nbs/06_optimizer/40_paper/28_learned_steps.ipynb #c669a45c
+# %% ../../../nbs/06_optimizer/40_paper/28_learned_steps.ipynb #34155335
 import numpy as np
 
 from ...notation.compiled import Floats
-from .common_vector import RHYTHM_PRIOR, Point, Shared
+from .common_vector import RHYTHM_PRIOR, CommonVector, Solution
 from .simplex import Curvature, simplex_step, with_updates
 from .users.newton import shortening
 from .users.objective import LINEAR
 from .users.requests import Request, Totals
 
-# %% ../../../nbs/06_optimizer/40_paper/28_learned_steps.ipynb #79badbd7
+# %% ../../../nbs/06_optimizer/40_paper/28_learned_steps.ipynb #abc4ecb6
 LEAST_CURVATURE = 1e-2  # on Σ; keeps the step finite for a cascade that nobody feels
 LARGEST_FALL = 0.8  # of a factor of the rhythm in one step, which must stay above zero
 
 
-def _derivatives(shared: Shared, request: Request, totals: Totals) -> tuple[Floats, Curvature]:
+def _derivatives(
+    shared: CommonVector, request: Request, totals: Totals
+) -> tuple[Floats, Curvature]:
     profile, levels = np.array(request.rhythm.profile), np.array(request.rhythm.levels)
     factors, seen, width = np.append(profile, levels), shared.seen, shared.width
     slopes, squares = np.broadcast_to(totals.rhythm_sums, (2, *shared.time.shape))
@@ -40,7 +42,7 @@ def _derivatives(shared: Shared, request: Request, totals: Totals) -> tuple[Floa
     diagonal = np.append(np.full(width**2, LEAST_CURVATURE), bend)
     return gradient, Curvature(blocks, shift, diagonal, np.empty((0, len(diagonal))), np.empty(0))
 
-# %% ../../../nbs/06_optimizer/40_paper/28_learned_steps.ipynb #1e33caae
+# %% ../../../nbs/06_optimizer/40_paper/28_learned_steps.ipynb #d5e47765
 MEMORY = 20  # rounds that the BFGS updates look back on
 RELAXATION = 2  # the fall in the damping after a step that did not overshoot
 TOO_SHORT = 0.01  # a step cut to this length has shown that the updates mislead
@@ -49,11 +51,11 @@ TOO_SHORT = 0.01  # a step cut to this length has shown that the updates mislead
 class LearnedSteps:
     """Proposes steps for `shared`, worked out to this `precision`."""
 
-    def __init__(self, shared: Shared, precision: float) -> None:
+    def __init__(self, shared: CommonVector, precision: float) -> None:
         self.shared, self.precision, self.damping = shared, precision, 0.0
         self.history: list[tuple[Floats, Floats]] = []
 
-    def propose(self, here: Point, enough: float) -> tuple[Floats, float]:
+    def propose(self, here: Solution, enough: float) -> tuple[Floats, float]:
         """A step from `here`, and its predicted gain. One that gains under `enough` is undamped."""
         cells, width = self.shared.width**2, self.shared.width
         self.gradient, curvature = _derivatives(self.shared, here.request, here.totals)
@@ -74,14 +76,14 @@ class LearnedSteps:
             return self.propose(here, enough)
         return self.step, self.gain
 
-    def retreat(self, here: Point, failed: Point) -> Floats:
+    def retreat(self, here: Solution, failed: Solution) -> Floats:
         """The step to try after one that `failed`."""
         fall = _derivatives(self.shared, failed.request, failed.totals)[0] @ self.step
         mean = (failed.value - here.value) / self.length
         self.length *= shortening(self.gradient @ self.step, mean, fall)
         return self.length * self.step
 
-    def learn(self, here: Point, reached: Point) -> None:
+    def learn(self, here: Solution, reached: Solution) -> None:
         """Take note of the step that was kept."""
         fall = self.gradient - _derivatives(self.shared, reached.request, reached.totals)[0]
         self.history.append((self.length * self.step, fall))

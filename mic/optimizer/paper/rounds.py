@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['LOOSE', 'TRIES', 'EXPLORE_EVERY', 'SHARP_FALL', 'PATIENCE', 'MOST_EXACT', 'FAR', 'Solver', 'Outcome', 'optimize']
 
-# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #e604e73e
+# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #5f69e413
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...notation.compiled import Floats, Integers
 from ...notation.logs import Log
-from .common_vector import Point, Shared
+from .common_vector import CommonVector, Solution
 from .exact_steps import ExactSteps
 from .learned_steps import LearnedSteps
 from .users.objective import LINEAR
@@ -39,7 +39,7 @@ class Outcome:
     gap: float
     converged: bool
 
-# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #07ce87b8
+# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #e9685c41
 LOOSE = 1e-4  # a tolerance from which steps are worked out to a few per cent only
 TRIES = 5  # steps in one round
 
@@ -49,26 +49,26 @@ class _Climb:
     """What the rounds of one fit share."""
 
     solver: Solver
-    shared: Shared
+    shared: CommonVector
     rows: int
     enough: float  # a gain that is not worth another round
     progress: Progress
 
-    def solve(self, request: Request, gain: float, **how: Any) -> Point:
+    def solve(self, request: Request, gain: float, **how: Any) -> Solution:
         """Solve the users to a thousandth of the `gain` in hand, or a hundredth of what is enough."""
         tolerance = min(max(1e-3 * gain, 1e-2 * self.enough) / self.rows, LOOSE)
         totals = self.solver.solve(replace(request, tolerance=tolerance, **how))
         self.progress.tick()
-        return Point(request, totals, self.shared.objective(request, totals))
+        return Solution(request, totals, self.shared.objective(request, totals))
 
     def advance(
         self,
-        here: Point,
+        here: Solution,
         steps: LearnedSteps | ExactSteps,
         step: Floats,
         gain: float,
         explore: bool,
-    ) -> Point | None:
+    ) -> Solution | None:
         """Where `step` leads, or the first retreat from it that does no harm."""
         for tried in range(TRIES):
             request = self.shared.request(here.request, self.shared.vector(here.request) + step)
@@ -79,13 +79,13 @@ class _Climb:
             step = steps.retreat(here, reached)
         return None
 
-# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #d68f73a5
+# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #31ade928
 EXPLORE_EVERY, SHARP_FALL = 4, 30
 PATIENCE, MOST_EXACT = 12, 32  # rounds; cascades
 FAR = 1000  # times the gain that is enough
 
 
-def _rounds(climb: _Climb, here: Point, tolerance: float, max_rounds: int) -> Outcome:
+def _rounds(climb: _Climb, here: Solution, tolerance: float, max_rounds: int) -> Outcome:
     shared, enough, trace = climb.shared, climb.enough, [here.value]
     steps: LearnedSteps | ExactSteps = LearnedSteps(shared, 3e-2 if tolerance >= LOOSE else 1e-4)
     plain = here.request.beta != LINEAR and shared.time.size == 1
@@ -122,7 +122,7 @@ def optimize(
     progress: Progress | None = None,
 ) -> Outcome:
     """Maximise the objective from `request`, to a `tolerance` per event or until time is up."""
-    shared, rows = Shared(request, log), len(log) + len(log.users) * len(log.cascades)
+    shared, rows = CommonVector(request, log), len(log) + len(log.users) * len(log.cascades)
     climb = _Climb(solver, shared, rows, tolerance * len(log), progress or Progress())
     coupled = shared.width > 0 or shared.time.size > 1
     with serial_blas():

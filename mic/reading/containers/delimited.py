@@ -4,7 +4,7 @@
 __all__ = ['SEPARATORS', 'STAND_IN', 'SAMPLE_BYTES', 'NEARLY_ALL', 'QUICK_BYTES', 'QUOTED_LINES', 'Records', 'scan', 'Split',
            'Dialect', 'read_delimited']
 
-# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #eefc68d3
+# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #cd736e93
 import csv
 import io
 import re
@@ -19,7 +19,7 @@ from ...notation.compiled import Integers, compiled
 from ...notation.errors import InputError
 from .fast_csv import read_regular
 from mic.reading.containers.headers import (
-    Layout,
+    TableLayout,
     best_header,
     find_layout,
     is_comment,
@@ -213,7 +213,7 @@ def _line(content: bytes, records: Records, record: Any) -> str:
         .rstrip()
     )
 
-# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #251cd528
+# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #80a46396
 QUICK_BYTES = 1_000_000
 QUOTED_LINES = 20  # of those that are skipped
 
@@ -229,7 +229,7 @@ class Dialect(NamedTuple):
 
 def _layout(
     content: bytes, records: Records, name: str, roles: dict[str, Any], dialect: Dialect
-) -> tuple[Integers, list[list[str]], Layout]:
+) -> tuple[Integers, list[list[str]], TableLayout]:
     """The records that are not blank, the cells of the first of them, and their layout."""
     filled, spaced = np.flatnonzero(records.fields), dialect.separator == " "
     sample = _cells(content, records, filled[:2000], dialect.separator, dialect.quoted)
@@ -237,7 +237,7 @@ def _layout(
     return filled, sample, find_layout(sample, lines, roles, name, dialect.header, spaced)
 
 
-def _time_type(sample: list[list[str]], layout: Layout, mark: str) -> str:
+def _time_type(sample: list[list[str]], layout: TableLayout, mark: str) -> str:
     """What the first rows show the times can be parsed as, with nothing lost or guessed."""
     time, whole, iso = (
         layout.chosen["time"],
@@ -287,8 +287,8 @@ def _read_quickly(
     notes = _skipped(head, records, name, filled[: layout.titles])
     return Table(columns, name, lines, "line", separator, notes=notes, chosen=layout.chosen)
 
-# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #98eb0822
-def _comments(content: bytes, records: Records, layout: Layout, separator: str) -> Any:
+# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #cf46d571
+def _comments(content: bytes, records: Records, layout: TableLayout, separator: str) -> Any:
     """Records that start with # or %. A hashtag in the first column of a whole row is not one."""
     data, starts = np.frombuffer(content, np.uint8), records.offset[:-1]
     marked = np.flatnonzero(np.isin(data[starts], list(b"#%")))
@@ -302,7 +302,7 @@ def _comments(content: bytes, records: Records, layout: Layout, separator: str) 
 
 
 def _parse(
-    body: bytes, sample: list[list[str]], layout: Layout, dialect: Dialect
+    body: bytes, sample: list[list[str]], layout: TableLayout, dialect: Dialect
 ) -> dict[str, pd.Series]:
     separator, width = dialect.separator, len(layout.names)
     if not body:  # pandas fails on the types of some columns of an empty table

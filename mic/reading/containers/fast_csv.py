@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['read_regular']
 
-# %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #6e5afecd
+# %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #0b938e4f
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...notation.compiled import Integers, compiled
-from .headers import Layout
+from .headers import TableLayout
 
 # %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #625b54b1
 @compiled
@@ -57,9 +57,9 @@ def _categories(column: Any) -> pd.Series:
         copy=False,
     )
 
-# %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #19730b77
+# %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #96d16945
 def read_regular(
-    body: memoryview, layout: Layout, separator: str, time_type: str, decimal: str
+    body: memoryview, layout: TableLayout, separator: str, time_type: str, decimal: str
 ) -> dict[str, pd.Series] | None:
     """The wanted columns of unquoted text rows; None without pyarrow, or if any row is irregular."""
     try:

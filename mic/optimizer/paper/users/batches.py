@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Summary', 'KEPT_PER_ROW', 'FAINT', 'MANY_CASCADES', 'OUTNUMBERED', 'Batch']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #dec1c8a0
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #09ffa104
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from mic.optimizer.paper.users.coupling import (
 from mic.optimizer.paper.users.exposures import (
     BEFORE_TIME,
     Columns,
-    Entries,
+    Exposures,
     Firsts,
     Streams,
     build_entries,
@@ -30,13 +30,13 @@ from mic.optimizer.paper.users.exposures import (
 )
 from .hessian import interaction_hessians
 from .newton import Costs, Kept, solve_users
-from .objective import LINEAR, Rows
+from .objective import LINEAR, UserRows
 from .requests import Events, Request, Totals
 from .working_sets import WorkingSets, count_candidates, first_sets, grow
 
 Summary = Totals  # its name in release 0.1
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #96d7bfbd
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #89feaab0
 class _Layout:
     """The rows of some users, each of whom has `extra` pseudo-events."""
 
@@ -56,14 +56,14 @@ class _Layout:
     def real_rows(self, users: Integers) -> Integers:
         return ranges(self.first[users] + self.extra, self.counts[users])
 
-    def rows(self, request: Request) -> Rows:
+    def rows(self, request: Request) -> UserRows:
         size, shares = len(self.real), self.events.shares
         pseudo = (request.prior + request.shrinkage) * shares
         copies, factor = np.where(self.real, 1.0, pseudo[self.cascade]), np.ones(size)
         if not request.rhythm.constant:
             factor[self.real] = request.rhythm(self.own_times)
         chance = np.empty((size, len(shares)))
-        return Rows(self.cascade, copies, factor, np.ones(size), chance, np.zeros(size))
+        return UserRows(self.cascade, copies, factor, np.ones(size), chance, np.zeros(size))
 
     def window(self, request: Request) -> float:
         """The area under the rhythm."""
@@ -76,7 +76,7 @@ class _Layout:
         events = np.maximum(self.counts + request.prior, 0.5)  # a silent user counts as half of one
         return self.window(request) + request.shrinkage * self.events.log.duration / events
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #75d4bfc8
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #94b0ad24
 KEPT_PER_ROW = 300  # entries of curvature; more would dwarf the rows themselves
 
 
@@ -87,7 +87,7 @@ class _Table:
         self.layout, self.built = layout, (request.taus, request.matching)
         self.entries = self._build(sets, None)
 
-    def _build(self, sets: WorkingSets, update: tuple[Entries, Any] | None) -> Entries:
+    def _build(self, sets: WorkingSets, update: tuple[Exposures, Any] | None) -> Exposures:
         layout, events, (taus, matching) = self.layout, self.layout.events, self.built
         self.firsts = Firsts(layout.first, sets.first)
         return build_entries(
@@ -169,12 +169,14 @@ class _Solution:
             table.forget_curvatures(request)
         return table
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #69359b1d
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #d5e70a21
 FAINT = 0.05  # see `interaction_derivatives`; it pays only with many cascades
 MANY_CASCADES = 9
 
 
-def _derivatives(batch: _Solution, table: _Table, rows: Rows, request: Request) -> dict[str, Any]:
+def _derivatives(
+    batch: _Solution, table: _Table, rows: UserRows, request: Request
+) -> dict[str, Any]:
     """The fields of `Totals` that the next step for Σ and the rhythm needs."""
     layout, rhythm, found = table.layout, request.rhythm, {}
     if request.learn_interaction:
@@ -198,14 +200,19 @@ def _derivatives(batch: _Solution, table: _Table, rows: Rows, request: Request) 
 
 
 def _totals(
-    batch: _Solution, table: _Table, rows: Rows, request: Request, areas: Floats, results: Floats
+    batch: _Solution,
+    table: _Table,
+    rows: UserRows,
+    request: Request,
+    areas: Floats,
+    results: Floats,
 ) -> Totals:
     (objective, gap), baseline, sets = results.sum(axis=0), batch.baseline.sum(), batch.sets
     integral = baseline * table.layout.window(request) + sets.weight @ areas.ravel()[sets.keys]
     likelihood = rows.term[table.layout.real].sum() - integral
     return Totals(objective, likelihood, gap, baseline, **_derivatives(batch, table, rows, request))
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #ac18de62
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/21_batches.ipynb #9a251242
 OUTNUMBERED = 3  # new columns per old one, beyond which starting afresh is quicker
 
 
@@ -247,7 +254,7 @@ class Batch(_Solution):
         return _totals(self, table, rows, request, areas, results)
 
     def _grow(
-        self, table: _Table, rows: Rows, request: Request, costs: Floats, users: Integers
+        self, table: _Table, rows: UserRows, request: Request, costs: Floats, users: Integers
     ) -> Integers:
         """Admit the candidates that would help `users`. Return those who took any."""
         layout, taus = table.layout, np.array(request.taus)

@@ -3,18 +3,18 @@
 # %% auto #0
 __all__ = ['interaction_derivatives', 'exposure_squares', 'exposure_slopes', 'factor_slopes']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/18_coupling.ipynb #7cee7617
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/18_coupling.ipynb #afb2bb5b
 import numpy as np
 
 from ....notation.compiled import Floats, compiled
-from .exposures import Entries, Firsts
-from .objective import LINEAR, Rows
+from .exposures import Exposures, Firsts
+from .objective import LINEAR, UserRows
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/18_coupling.ipynb #149a1fe8
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/18_coupling.ipynb #b4cac3b2
 @compiled
 def interaction_derivatives(
-    rows: Rows,
-    entries: Entries,
+    rows: UserRows,
+    entries: Exposures,
     firsts: Firsts,
     weight: Floats,
     beta: float,
@@ -67,9 +67,9 @@ def interaction_derivatives(
                 blocks[other, source, target] = blocks[source, other, target]
     return gradient, blocks
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/18_coupling.ipynb #40996314
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/18_coupling.ipynb #5f0c1582
 @compiled
-def exposure_squares(entries: Entries, firsts: Firsts, weight: Floats, width: int) -> Floats:
+def exposure_squares(entries: Exposures, firsts: Firsts, weight: Floats, width: int) -> Floats:
     """For each source, the sum over the rows of the square of their exposure to it."""
     squares, exposure = np.zeros(width), np.zeros(width)
     for user in range(len(firsts.row) - 1):
@@ -86,7 +86,7 @@ def exposure_squares(entries: Entries, firsts: Firsts, weight: Floats, width: in
     return squares
 
 
-def exposure_slopes(rows: Rows, interaction: Floats, beta: float) -> Floats:
+def exposure_slopes(rows: UserRows, interaction: Floats, beta: float) -> Floats:
     """The derivative of each evaluated row's term by its exposure to each cascade."""
     towards = interaction.T[rows.cascade]
     if beta == LINEAR:
@@ -94,7 +94,7 @@ def exposure_slopes(rows: Rows, interaction: Floats, beta: float) -> Floats:
     return 1 / rows.rate[:, None] + beta * (towards - rows.chance @ interaction.T)
 
 
-def factor_slopes(rows: Rows, baselines: Floats, beta: float) -> Floats:
+def factor_slopes(rows: UserRows, baselines: Floats, beta: float) -> Floats:
     """The derivative of each evaluated row's term by the rhythm, given its user's baselines."""
     chosen = baselines[np.arange(len(baselines)), rows.cascade]
     if beta == LINEAR:

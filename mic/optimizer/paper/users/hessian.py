@@ -3,21 +3,21 @@
 # %% auto #0
 __all__ = ['UNFELT', 'RIDGE', 'interaction_hessians']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/17_hessian.ipynb #f8f46744
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/17_hessian.ipynb #d73212a9
 import numpy as np
 
 from ....notation.compiled import Floats, Integers, compiled
-from .exposures import Entries, Firsts
-from .objective import Problem, Rows, curvature_at
+from .exposures import Exposures, Firsts
+from .objective import UserProblem, UserRows, curvature_at
 from .quadratic import cholesky
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/17_hessian.ipynb #37767d0b
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/17_hessian.ipynb #1ea21de3
 UNFELT = 1e-3  # an exposure that moves no logit by this much is left out
 
 
 @compiled
 def _add_weights(
-    problem: Problem, row: int, slot: Integers, felt: Floats, moves: Floats, cross: Floats
+    problem: UserProblem, row: int, slot: Integers, felt: Floats, moves: Floats, cross: Floats
 ) -> None:
     """Add one row to the weights' part of `cross`. `moves` is zeros [cascade], and is left so."""
     (first, column, seen, value), chance = problem.entries, problem.rows.chance[row]
@@ -43,7 +43,7 @@ def _add_weights(
 
 @compiled
 def _add_user(
-    problem: Problem, weight: Floats, slot: Integers, held: Floats, cross: Floats
+    problem: UserProblem, weight: Floats, slot: Integers, held: Floats, cross: Floats
 ) -> None:
     """Add to the lower half of `held` [source, source, target²], and to `cross` [source, unknown, target]."""
     rows, (first, column, seen, value) = problem.rows, problem.entries
@@ -106,11 +106,11 @@ def _absorb(curvature: Floats, free: Integers, cross: Floats, absorbed: Floats) 
             for target in range(width):
                 into[target] += added[target]
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/17_hessian.ipynb #72740746
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/17_hessian.ipynb #b4291da1
 @compiled
 def _add_users(
-    rows: Rows,
-    entries: Entries,
+    rows: UserRows,
+    entries: Exposures,
     firsts: Firsts,
     baseline: Floats,
     weight: Floats,
@@ -133,15 +133,15 @@ def _add_users(
                 free[count], size, count = width + size, size + 1, count + 1
         if size:
             span = firsts.row[user], firsts.row[user + 1]
-            problem = Problem(rows, entries, span, own, interaction, beta)
+            problem = UserProblem(rows, entries, span, own, interaction, beta)
             cross = np.zeros((width, width + size, width))
             _add_user(problem, own, slot, held, cross)
             _absorb(curvature_at(problem, slot, size), free[:count], cross, absorbed)
 
 
 def interaction_hessians(
-    rows: Rows,
-    entries: Entries,
+    rows: UserRows,
+    entries: Exposures,
     firsts: Firsts,
     baseline: Floats,
     weight: Floats,

@@ -5,29 +5,29 @@ __all__ = ['EM_STEPS', 'LEAST_RATE_KEPT', 'LEAST_GAIN_KEPT', 'A_LITTLE', 'LEAST_
            'DAMPED_SHARE', 'RELAXATION', 'RIDGE', 'COST_RIDGE', 'MAX_STEPS', 'STAGE', 'SLOW', 'SURPRISE', 'NEGLIGIBLE',
            'shortening', 'Costs', 'Kept', 'solve_users']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #7717d2ca
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #b3e8c3bd
 from typing import NamedTuple
 
 import numpy as np
 
 from ....notation.compiled import Floats, Integers, compiled
-from .exposures import Entries, Firsts
+from .exposures import Exposures, Firsts
 from mic.optimizer.paper.users.objective import (
     LINEAR,
-    Problem,
-    Rows,
+    UserProblem,
+    UserRows,
     curvature_at,
     evaluate,
     evaluate_linear,
 )
 from .quadratic import bounded_step
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #4b86447d
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #6b16854e
 EM_STEPS = 6
 
 
 @compiled
-def _cold_start(problem: Problem, theta: Floats, gradient: Floats) -> None:
+def _cold_start(problem: UserProblem, theta: Floats, gradient: Floats) -> None:
     width, events = len(problem.interaction), 0.0
     for row in range(*problem.span):
         events += problem.rows.copies[row]
@@ -44,7 +44,7 @@ def _cold_start(problem: Problem, theta: Floats, gradient: Floats) -> None:
             mean += theta[unknown] / width
         theta[:width].fill(mean)
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #3e7a16a6
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #36fc41a7
 LEAST_RATE_KEPT, LEAST_GAIN_KEPT = 0.05, 0.01  # as shares of the old rate and the predicted gain
 A_LITTLE, LEAST_SHORTENED, MOST_SHORTENED = 0.85, 0.5, 0.01  # factors on a step's length
 MAX_SHORTENINGS = 40
@@ -67,7 +67,7 @@ def _slope(gradient: Floats, step: Floats) -> float:
 
 @compiled
 def _line_search(
-    problem: Problem, theta: Floats, step: Floats, value: float, gain: float, gradient: Floats
+    problem: UserProblem, theta: Floats, step: Floats, value: float, gain: float, gradient: Floats
 ) -> tuple[float, float]:
     """Move `theta` along `step` if that helps. Return the objective there, and the overshoot.
 
@@ -92,12 +92,12 @@ def _line_search(
             overshoot = 1 / length
     return evaluate(problem, theta, gradient), overshoot
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #5e39281b
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #b2ba8528
 DAMPED_SHARE, RELAXATION = 0.3, 10
 
 
 @compiled
-def _leverage(problem: Problem, leverage: Floats) -> None:
+def _leverage(problem: UserProblem, leverage: Floats) -> None:
     """For each unknown, the sum over the rows of the square of its effect on a logit, ÷ β²."""
     (first, column, seen, value), (low, high) = problem.entries, problem.span
     interaction, width = problem.interaction, len(problem.interaction)
@@ -116,7 +116,7 @@ def _leverage(problem: Problem, leverage: Floats) -> None:
 
 @compiled
 def _damping_after(
-    problem: Problem, step: Floats, gain: float, overshoot: float, leverage: Floats
+    problem: UserProblem, step: Floats, gain: float, overshoot: float, leverage: Floats
 ) -> float:
     """The damping that an `overshoot` calls for. Fills `leverage` the first time."""
     if leverage[0] == 0.0:
@@ -193,10 +193,10 @@ STAGE = 0.9  # a baseline that an event depends on alone cannot reach zero; it f
 SLOW, SURPRISE = 0.1, 0.2  # of the last gain and the predicted one; beyond, the curvature is stale
 NEGLIGIBLE = 1e-7  # expected events; what EM leaves of a weight that should be zero
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #b2de1bfb
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #06273b17
 @compiled
 def _solve_user(
-    problem: Problem, theta: Floats, cold: bool, kept: Floats, tolerance: float, stop: Integers
+    problem: UserProblem, theta: Floats, cold: bool, kept: Floats, tolerance: float, stop: Integers
 ) -> tuple[float, float]:
     """Maximise from `theta`, in place. Return the objective and the gain still predicted."""
     rows, width = problem.rows, len(problem.interaction)
@@ -263,11 +263,11 @@ class Kept(NamedTuple):
     first: Integers  # [user + 1]; a user with no room keeps none
     values: Floats
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #fb7892c5
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #70690375
 @compiled
 def solve_users(
-    rows: Rows,
-    entries: Entries,
+    rows: UserRows,
+    entries: Exposures,
     firsts: Firsts,
     costs: Costs,
     interaction: Floats,
@@ -295,7 +295,7 @@ def solve_users(
             theta[i] = baseline[user, i] if i < width else weight[offset + i]
             cost[i] = baseline_cost[user] if i < width else column_cost[offset + i]
         span = first_row[user], first_row[user + 1]
-        problem = Problem(rows, entries, span, cost, interaction, beta)
+        problem = UserProblem(rows, entries, span, cost, interaction, beta)
         own = curvatures[first_kept[user] : first_kept[user + 1]]
         value, gain = _solve_user(
             problem, theta, cold[user] > 0, own, tolerance * (span[1] - span[0]), stop

@@ -100,7 +100,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "events), and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #2856d4a4
+# %% ../../nbs/09_evidence/90_analysis.ipynb #754d8cae
 def analyze(
     log: Log,
     graph: Any = None,
@@ -131,6 +131,21 @@ def analyze(
             a warning. The tests always run in full.
         progress: Whether to show progress; by default, once the work has taken a while.
         covariates: Outside series that may raise the rate, as for `fit`. The tests hold them fixed.
+
+    Returns:
+        `Findings`. Its `edges` between users and `links` between topics have the columns `source`,
+        `target`, `evidence`, `q_value`, `supported`, `strength` (the target's extra events per
+        event of the source) with `lower` and `upper`, the median `lag`, `events` and `events_se`.
+        Edges add `together`, and links `mutual`, `route`, `timing` and `choice`.
+
+    Example:
+        >>> import mic, numpy as np
+        >>> one_edge = np.diag([0.8, 0, 0, 0, 0, 0, 0], 1)  # from user 0 to user 1, among 8
+        >>> model = mic.Model([[0.1]] * 8, one_edge, kernel=mic.Exponential(1))
+        >>> findings = mic.analyze(mic.simulate(model, 2000, seed=0))
+        >>> findings.edges[["source", "target", "supported"]].head(1)
+           source  target  supported
+        0       0       1       True
     """
     if not 0.01 <= check_number("fdr", fdr) <= 0.5:
         raise InputError(f"fdr is a share of false calls, from 0.01 to 0.5; got {fdr!r}. Try 0.1.")

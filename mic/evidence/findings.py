@@ -26,10 +26,30 @@ from ..notation.sequences import as_events
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #f107a3df
+# %% ../../nbs/09_evidence/85_findings.ipynb #eb2b55c8
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
-    """What a log supports."""
+    """What a log supports, as `analyze` returns it.
+
+    The results are `edges`, `links`, `influencers`, `origins` and `sentences()`.
+
+    Attributes:
+        log: The events that were analysed.
+        model: The best by validation, fitted to all of them. Its own parameters are not tested.
+        scores: The ladder of models, on held-out events.
+        tests: The decoys, and the tables before labelling.
+        fdr: The share of the supported edges, and of the supported links, that may be false.
+        notes, warnings: What the analysis had to report, and what deserves a second look.
+        given, whole: The number of events before any topics were left out, and those events.
+
+    Example:
+        >>> import mic, numpy as np
+        >>> one_edge = np.diag([0.8, 0, 0, 0, 0, 0, 0], 1)  # from user 0 to user 1, among 8
+        >>> model = mic.Model([[0.1]] * 8, one_edge, kernel=mic.Exponential(1))
+        >>> findings = mic.analyze(mic.simulate(model, 2000, seed=0))
+        >>> findings.influencers.index[:1].tolist()
+        [0]
+    """
 
     log: Log  #: the events that were analysed
     model: (

@@ -64,7 +64,7 @@ def shifted(
     np.maximum.at(ends := ends.copy(), window, moved)
     return moved, ends
 
-# %% ../../nbs/09_evidence/60_placebos.ipynb #68e870aa
+# %% ../../nbs/09_evidence/60_placebos.ipynb #678f878c
 _NO_REPLIES: dict[str, Any] = {
     "parents": None,
     "replies": None,
@@ -72,11 +72,25 @@ _NO_REPLIES: dict[str, Any] = {
 
 
 def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None = None) -> Log:
-    """`log` with its "user"s or its "cascade"s shifted apart in time, or with its cascades in a "shuffle".
+    """A copy of a log in which users, or cascades, no longer depend on one another.
 
-    Offsets are whole ticks of the clock, or multiples of `step`: "7d" keeps everyone's hours and weekdays,
-    and lengthens the window to a whole number of weeks. With fewer steps than users, some users stay
-    together. Sequences are shifted within their own windows.
+    Args:
+        log: One log, or `Sequences`, which are shifted within their own windows.
+        by: "user" or "cascade" shifts those apart in time. "shuffle" puts each user's cascades in a
+            random order among their events.
+        seed: Of the offsets or the shuffle.
+        step: Offsets are multiples of it; by default whole ticks of the clock. "7d" keeps
+            everyone's hours and weekdays, and lengthens the window to a whole number of weeks. With
+            fewer steps than users, some users stay together.
+
+    Returns:
+        A log of the same kind, with the same counts and no parents.
+
+    Example:
+        >>> import mic
+        >>> fake = mic.placebo(mic.from_tick([[1, 4, 8], [2, 5]], start=0, end=10))
+        >>> fake.counts().tolist(), fake.notes
+        ([3, 2], ('This is a placebo: its users were shifted apart in time.',))
     """
     log, rng = as_events(log), np.random.default_rng(seed)
     if log.unscored is not None:

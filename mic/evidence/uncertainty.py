@@ -118,7 +118,7 @@ def interaction_test(
             return InteractionTest(variants, observed, larger / run, run)
     return InteractionTest(variants, observed, (larger + 1) / (runs + 1), runs)
 
-# %% ../../nbs/09_evidence/40_uncertainty.ipynb #3bda3af8
+# %% ../../nbs/09_evidence/40_uncertainty.ipynb #a8ad9297
 UNTESTED = (
     "These are the model's estimates, and have not been tested against placebos. A fit finds "
     "influencers and links even in a log that has none. For findings, use mic.analyze (mic analyze)."
@@ -192,9 +192,27 @@ def summary(
     runs: int = 99,
     seed: Any = 0,
 ) -> Summary:
-    """Intervals for Σ and the leading `edges`, and the test of interaction; `runs=0` skips the test.
+    """Intervals for Σ and the leading edges, and the test of interaction.
 
-    `log` is the one that `model` was fitted to. An emphasis is set after Σ and W, and is left out.
+    Args:
+        model: A fitted model. An emphasis is set after Σ and W, and is left out. A pooled model
+            gets no intervals and no test; see `analyze`.
+        log: The one that `model` was fitted to.
+        level: The probability that an interval is to hold, if the model is true.
+        edges: How many edges between users to list, of those that trigger most events.
+        runs, seed: Of the test's simulations; `runs=0` skips the test.
+
+    Returns:
+        A `Summary`, with the tables `interaction` (estimate, lower, upper, determined) and `edges`
+        (source, target, branching, lower, upper, events), and the `test` or None.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> log = mic.simulate(model, 1000, seed=0)
+        >>> edges = mic.summary(mic.fit(log, variant="ic", tau=1, penalty=0), log).edges
+        >>> edges.loc[0, ["source", "target"]].astype(int).tolist()
+        [0, 1]
     """
     log, _ = _fitted_to(model, log)
     if not has_intervals(model):

@@ -73,7 +73,7 @@ def _real(name: str) -> tuple[EventLog, Graph]:
     np.fill_diagonal(follows, 0)
     return replace(log, notes=()), Graph.from_matrix(follows.T, log.users)
 
-# %% ../../nbs/11_experiments/10_datasets.ipynb #21993742
+# %% ../../nbs/11_experiments/10_datasets.ipynb #0f80edd3
 def demo_truth() -> tuple[Model, Graph]:
     """The model behind the simulated demo, and its graph of who follows whom."""
     rng, count, tau = np.random.default_rng(7), 120, 600.0
@@ -105,7 +105,21 @@ def demo_truth() -> tuple[Model, Graph]:
 
 
 def load(name: str) -> tuple[EventLog, Graph]:
-    """The log and the graph of "url", "music2" or the simulated "demo"."""
+    """The log and the graph of a data set.
+
+    Args:
+        name: The simulated "demo", or the real "url" or "music2". Those are downloaded once, or
+            read from the folder that `MIC_DATA_DIR` names.
+
+    Returns:
+        The `EventLog`, with times in seconds, and the `Graph` of who may influence whom.
+
+    Example:
+        >>> import mic
+        >>> log, graph = mic.datasets.load("demo")
+        >>> len(log.users), list(log.cascades[:3])
+        (120, ['elections', 'economy', 'climate'])
+    """
     if name == "demo":
         model, graph = demo_truth()
         return replace(

@@ -14,10 +14,20 @@ from numpy.typing import ArrayLike
 from ..notation.compiled import Floats
 from ..notation.errors import InputError, check_number
 
-# %% ../../nbs/03_kernels/10_exponential.ipynb #15e07d16
+# %% ../../nbs/03_kernels/10_exponential.ipynb #34dbfd54
 @dataclass(frozen=True, init=False)
 class Exponential:
-    """Exponential decay on one time scale `tau`, or on each of several."""
+    """Exponential decay on one time scale `tau`, or on each of several.
+
+    Args:
+        tau: The time scale, or several in increasing order. The kernel is exp(−lag / tau), so its
+            area is tau.
+
+    Example:
+        >>> import mic
+        >>> mic.Exponential([1, 10])(1).round(2)
+        array([0.37, 0.9 ])
+    """
 
     tau: float | tuple[float, ...]
 

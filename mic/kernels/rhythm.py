@@ -12,13 +12,26 @@ from numpy.typing import ArrayLike
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_number
 
-# %% ../../nbs/03_kernels/20_rhythm.ipynb #fdd48320
+# %% ../../nbs/03_kernels/20_rhythm.ipynb #1916e2b6
 MAX_PIECES = 10_000_000
 
 
 @dataclass(frozen=True)
 class Rhythm:
-    """A factor on all baselines: a repeating profile, times a level between change points."""
+    """A factor on all baselines: a repeating profile, times a level between change points.
+
+    Args:
+        period: The length of time after which the profile repeats.
+        profile: One factor for each equal bin of the period.
+        changes: The times at which the level changes, in increasing order.
+        levels: The level before the first change, then after each.
+        phase: How far into its period the clock is at time 0.
+
+    Example:
+        >>> import mic
+        >>> mic.Rhythm(24, (0.5, 1.5), changes=(48,), levels=(1, 2))([6, 18, 54])
+        array([0.5, 1.5, 1. ])
+    """
 
     period: float | None = None
     profile: tuple[float, ...] = (1.0,)  # one factor for each equal bin of the period

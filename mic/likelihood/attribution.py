@@ -25,7 +25,7 @@ class Attribution:
     edges: pd.DataFrame  #: source, target, and the expected events that it triggered
     cascades: pd.DataFrame  #: expected events, by the parent's cascade and the child's
 
-# %% ../../nbs/05_likelihood/30_attribution.ipynb #aafd1935
+# %% ../../nbs/05_likelihood/30_attribution.ipynb #4a730804
 def attribute(
     model: Model,
     log: Log,
@@ -36,10 +36,23 @@ def attribute(
 ) -> Attribution:
     """For each event of `log`, what probably triggered it, and the totals.
 
-    `min_probability` shortens the list of parents only; 0 lists every pair. With `given_first`,
-    the events of each window's first instant are parents, but are not explained. A pooled model
-    adds the column `crowd` to `users`, and `crowd`, `by_self` and `by_others` to `events`; one with
-    covariates adds `covariates` to both.
+    Args:
+        model, log, history: As for `log_likelihood`.
+        min_probability: Shortens the list of parents only; 0 lists every pair.
+        given_first: The events of each window's first instant are parents, but are not explained.
+
+    Returns:
+        An `Attribution`, with the tables `events` (user, time, cascade and the probability of each
+        origin), `parents` (event, parent, probability), and the expected events by `users`, `edges`
+        and `cascades`. A pooled model adds the column `crowd` to `users`, and `crowd`, `by_self`
+        and `by_others` to `events`; one with covariates adds `covariates` to both.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.attribute(model, mic.from_tick([[1.0, 2.0]])).parents.round(2)
+           event  parent  probability
+        0      1       0         0.16
     """
     least = check_number("min_probability", min_probability, zero=True)
     model, log = aligned(model, log, history, given_first)

@@ -36,7 +36,7 @@ def aligned(
     history = None if history is None else model.align_events(history)
     return model, model.align_events(log).with_history(history)
 
-# %% ../../nbs/05_likelihood/10_intensities.ipynb #a0a4f7d5
+# %% ../../nbs/05_likelihood/10_intensities.ipynb #5b0ab630
 def _on_grid(
     model: Model, log: EventLog, times: Any, users: Iterable[Any] | None
 ) -> tuple[pd.Index, pd.Index, Floats, Floats]:
@@ -57,7 +57,23 @@ def _on_grid(
 def intensity(
     model: Model, log: EventLog, times: Any, *, users: Iterable[Any] | None = None
 ) -> pd.DataFrame:
-    """λ: each user's rate at each of `times`, given the events of `log` before then."""
+    """λ: each user's rate at each of `times`, given the events of `log` before then.
+
+    Args:
+        model: Any model.
+        log: One log.
+        times: One instant or several, as numbers on the model's clock or as dates.
+        users: The labels of those wanted; by default all.
+
+    Returns:
+        A row for each time and a column for each user, in events per unit of time.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.intensity(model, mic.from_tick([[1.0]]), [1, 2])[0].round(2).tolist()  # 1 + 0.5 / e
+        [1.0, 1.18]
+    """
     index, labels, rates, _ = _on_grid(model, log, times, users)
     return pd.DataFrame(rates.reshape(len(index), len(labels)), index, labels)
 
@@ -65,6 +81,19 @@ def intensity(
 def cascade_probabilities(
     model: Model, log: EventLog, times: Any, *, users: Iterable[Any] | None = None
 ) -> pd.DataFrame:
-    """f: for each time and user, the probability that an event then is on each cascade."""
+    """f: for each time and user, the probability that an event then is on each cascade.
+
+    Args:
+        model, log, times, users: As for `intensity`.
+
+    Returns:
+        A row for each time and user, which sums to 1, and a column for each cascade.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1, 3]], [[0]], kernel=mic.Exponential(1))
+        >>> mic.cascade_probabilities(model, mic.simulate(model, 5, seed=0), 5).to_numpy().round(2)
+        array([[0.25, 0.75]])
+    """
     index, labels, _, probabilities = _on_grid(model, log, times, users)
     return pd.DataFrame(probabilities, pd.MultiIndex.from_product([index, labels]), model.cascades)

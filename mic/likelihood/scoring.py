@@ -28,7 +28,7 @@ def integrals_by_bin(model: Model, log: Log, edges: Floats) -> Floats:
         totals.append(by_user.reshape(len(by_user), count, len(ends)).sum(axis=1))
     return np.diff(np.hstack(totals))
 
-# %% ../../nbs/05_likelihood/20_scoring.ipynb #67895bb8
+# %% ../../nbs/05_likelihood/20_scoring.ipynb #35aa2999
 @dataclass(frozen=True)
 class Likelihood:
     """The pieces of a log-likelihood."""
@@ -58,10 +58,23 @@ def likelihood_parts(model: Model, log: Log, history: Log | None = None) -> Like
 def log_likelihood(
     model: Model, log: Log, history: Log | None = None, *, given_first: bool = False
 ) -> float:
-    """The log-likelihood of `log`, given the earlier events in `history`; of sequences, their sum.
+    """The log-likelihood of a log under a model.
 
-    With `given_first`, each window starts at its first instant, whose events are not scored.
-    It is −∞ when the model rules out an event that happened.
+    Args:
+        model: Any model.
+        log: The events to score, as one log or `Sequences`.
+        history: Earlier events, which excite those of `log` but are not scored.
+        given_first: Start each window at its first instant, whose events are not scored.
+
+    Returns:
+        The total, in nats; of sequences, their sum. It is −∞ when the model rules out an event that
+        happened.
+
+    Example:
+        >>> import mic
+        >>> poisson = mic.Model([[2]], [[0]], kernel=mic.Exponential(1))
+        >>> round(mic.log_likelihood(poisson, mic.from_tick([[1.0]], start=0, end=3)), 2)  # ln 2 - 6
+        -5.31
     """
     return likelihood_parts(model, as_events(log, given_first), history).total
 
@@ -69,7 +82,23 @@ def log_likelihood(
 def likelihood_table(
     model: Model, log: Log, history: Log | None = None, *, given_first: bool = False
 ) -> pd.DataFrame:
-    """Each user's `events` and log-likelihood: its `timing` and `cascade` parts, and `total`."""
+    """Each user's part in the log-likelihood.
+
+    Args:
+        model, log, history, given_first: As for `log_likelihood`.
+
+    Returns:
+        A row for each user, with the scored `events`, the `timing` and `cascade` parts, and their
+        `total`.
+
+    Example:
+        >>> import mic
+        >>> poisson = mic.Model([[2]], [[0]], kernel=mic.Exponential(1))
+        >>> mic.likelihood_table(poisson, mic.from_tick([[1.0]], start=0, end=3)).round(2)
+              events  timing  cascade  total
+        user
+        0          1   -5.31      0.0  -5.31
+    """
     terms = likelihood_parts(model, as_events(log, given_first), history)
     users, count = terms.log.user_index, len(terms.log.users)
     timing = np.bincount(users, terms.log_intensity, count) - terms.integral

@@ -13,7 +13,7 @@ from scipy.special import log_softmax
 from ..notation.compiled import Floats
 from ..notation.errors import check_number
 
-# %% ../../nbs/04_model/10_mixing.ipynb #0bb69aa1
+# %% ../../nbs/04_model/10_mixing.ipynb #fd931600
 def _check_emphasis(emphasis: tuple[float, ...] | None) -> tuple[float, ...] | None:
     if emphasis is None:
         return None
@@ -22,7 +22,16 @@ def _check_emphasis(emphasis: tuple[float, ...] | None) -> tuple[float, ...] | N
 
 @dataclass(frozen=True)
 class Linear:
-    """Choose a cascade in proportion to its pull; when nothing pulls, uniformly."""
+    """Choose a cascade in proportion to its pull; when nothing pulls, uniformly.
+
+    Args:
+        emphasis: The weight of each time scale in the pulls; by default all are 1.
+
+    Example:
+        >>> import mic, numpy as np
+        >>> np.exp(mic.Linear().log_probabilities(np.array([1.0, 3.0]))).round(2)
+        array([0.25, 0.75])
+    """
 
     emphasis: tuple[float, ...] | None = None
 
@@ -38,7 +47,17 @@ class Linear:
 
 @dataclass(frozen=True)
 class Boltzmann:
-    """Choose a cascade in proportion to exp(`beta` × its pull)."""
+    """Choose a cascade in proportion to exp(`beta` × its pull).
+
+    Args:
+        beta: The sharpness of the choice, a length of time. At 0 all cascades are equally likely.
+        emphasis: The weight of each time scale in the pulls; by default all are 1.
+
+    Example:
+        >>> import mic, numpy as np
+        >>> np.exp(mic.Boltzmann(1).log_probabilities(np.array([1.0, 3.0]))).round(2)
+        array([0.12, 0.88])
+    """
 
     beta: float
     emphasis: tuple[float, ...] | None = None

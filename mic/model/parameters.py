@@ -186,12 +186,31 @@ class Derived(Parameters):
         interacts = not np.array_equal(self.interaction, np.eye(len(self.cascades)))
         return VARIANTS[2 * isinstance(self.mixing, Boltzmann) + interacts]
 
-# %% ../../nbs/04_model/60_parameters.ipynb #a780cd92
+# %% ../../nbs/04_model/60_parameters.ipynb #ed178b7f
 class Model(Derived):
     """The parameters of a Mixture of Interacting Cascades.
 
-    `baseline` is [user, cascade]; `influence` and `interaction` are [source, target]. A kernel
-    with several time scales takes one influence matrix for each. Labels default to 0, 1, 2, …
+    Args:
+        baseline: M [user, cascade], in spontaneous events per unit of time.
+        influence: W [source, target], dense or sparse, the jump in the target's rate when the
+            source acts. A kernel with several time scales takes one matrix for each.
+        interaction: Σ [source, target] between cascades, whose rows sum to 1; by default the
+            identity.
+        kernel: An `Exponential`, or `Steps` in a pooled model.
+        mixing: `Linear`, the default, or `Boltzmann`.
+        rhythm: A `Rhythm`; by default the baselines are constant.
+        users, cascades: The labels; by default 0, 1, 2 and so on.
+        origin: The date at time 0. It makes the unit "s".
+        unit: "s" when rates are per second.
+        candidates: [source, target], the edges that the fit could use; None for all pairs.
+        report: The `FitReport` of a fitted model.
+        pooled: The standard terms of a pooled model, as `Pooled`.
+        added_terms: Its terms beyond those, such as covariates.
+
+    Example:
+        >>> import mic
+        >>> mic.Model([[1], [1]], [[0.25, 0.1], [0, 0]], kernel=mic.Exponential(2))
+        Model(ic, 2 users, 1 cascades, 2 edges, τ = 2, spectral radius 0.5)
     """
 
     def replace(self, **changes: Any) -> Self:

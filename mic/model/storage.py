@@ -129,7 +129,21 @@ def _further_parts(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write `model` to one file, which `load` reads back exactly."""
+    """Write `model` to one file, which `load` reads back exactly.
+
+    Args:
+        model: Any model.
+        path: The file. An earlier one is replaced only once the new one is written in full.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import mic
+        >>> mic.save(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1)), "model.mic")
+        >>> mic.load("model.mic").spectral_radius
+        0.5
+    """
     if not isinstance(model, Model):
         raise InputError(f"save takes the model, then the path; got {type(model).__name__} first.")
     further, further_arrays = _further_parts(model)
@@ -155,7 +169,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     with atomic_write(path) as file:
         np.savez_compressed(file, **flatten(arrays))
 
-# %% ../../nbs/04_model/90_storage.ipynb #ea3fe689
+# %% ../../nbs/04_model/90_storage.ipynb #6adedd6f
 def _records(header: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The fields of `Pooled` and of each added term. A list of whole numbers is an array's shape."""
     return {
@@ -186,7 +200,20 @@ def _expected(header: dict[str, Any]) -> dict[str, Expected]:
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model written by `save`, in this release or an earlier one."""
+    """Read a model written by `save`, in this release or an earlier one.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The `Model`, with its labels, its clock and the report of its fit.
+
+    Example:
+        >>> import mic
+        >>> mic.save(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1), users=["ana"]), "model.mic")
+        >>> list(mic.load("model.mic").users)
+        ['ana']
+    """
     try:
         file = Path(path).expanduser().open("rb")  # noqa: SIM115 (closed below)
     except OSError as error:

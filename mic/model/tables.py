@@ -15,16 +15,42 @@ from ..notation.errors import InputError
 if TYPE_CHECKING:
     import networkx as nx
 
-# %% ../../nbs/04_model/70_tables.ipynb #d11a94cd
+# %% ../../nbs/04_model/70_tables.ipynb #42c50a74
 def baseline_table(model: Model) -> pd.DataFrame:
-    """M: the rate of spontaneous events, by user and cascade."""
+    """M: the rate of spontaneous events, by user and cascade.
+
+    Args:
+        model: Any model.
+
+    Returns:
+        A row for each user and a column for each cascade, in events per unit of time, before the
+        rhythm's factor.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1, 3]], [[0]], kernel=mic.Exponential(1), cascades=["rain", "sun"])
+        >>> mic.baseline_table(model).loc[0].to_dict()
+        {'rain': 1.0, 'sun': 3.0}
+    """
     return pd.DataFrame(model.baseline, model.users, model.cascades, copy=True)
 
 
 def influence_table(model: Model) -> pd.DataFrame:
-    """A row per edge, strongest first: its `weight` W and the events it triggers, `branching`.
+    """A row per edge, strongest first.
 
-    A pooled model's edges are between users, and the two are equal. See `habit_table` for the rest.
+    Args:
+        model: Any model. A pooled one's edges are between users; see `habit_table` for the rest.
+
+    Returns:
+        The columns `source`, `target`, `weight` (W) and `branching`, the events that one event
+        triggers. In a pooled model the last two are equal. Several time scales each add a column
+        such as `weight_tau_60`.
+
+    Example:
+        >>> import mic
+        >>> mic.influence_table(mic.Model([[1], [1]], [[0, 0.25], [0, 0]], kernel=mic.Exponential(2)))
+           source  target  weight  branching
+        0       0       1    0.25        0.5
     """
     edges = model.influence.tocoo()
     table = pd.DataFrame({"source": model.users[edges.row], "target": model.users[edges.col]})
@@ -36,7 +62,7 @@ def influence_table(model: Model) -> pd.DataFrame:
         table[name] = matrix[edges.row, edges.col] if edges.nnz else 0.0
     return table.sort_values("branching", ascending=False, kind="stable", ignore_index=True)
 
-# %% ../../nbs/04_model/70_tables.ipynb #2b95ceff
+# %% ../../nbs/04_model/70_tables.ipynb #f0ced7d0
 def _own_table(model: Model, name: str) -> pd.DataFrame:
     if name not in (tables := model.family.tables()):
         raise InputError(
@@ -49,22 +75,60 @@ def _own_table(model: Model, name: str) -> pd.DataFrame:
 def habit_table(model: Model) -> pd.DataFrame:
     """For each user of a pooled model, the events that they add by each term but the network.
 
-    `habit` is per own event, and `crowd` per event of anybody else. `latest` and `timers` are
-    hazards summed over all lags: the user's next event ends them, so they can be far above 1.
+    Args:
+        model: One that was fitted with `variant="pooled"`.
+
+    Returns:
+        A row for each user. `habit` is per own event, and `crowd` per event of anybody else.
+        `latest` and `timers` are hazards summed over all lags. The user's next event ends them, so
+        they can be far above 1.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> fitted = mic.fit(mic.simulate(model, 200, seed=0), variant="pooled", terms=["habit"])
+        >>> sorted(mic.habit_table(fitted))
+        ['crowd', 'habit', 'latest', 'timers']
     """
     return _own_table(model, "habits")
 
 
 def response_table(model: Model) -> pd.DataFrame:
-    """A pooled model's curves: by `term` and bin of lag, the `rate` that one event adds.
+    """A pooled model's curves, by term and bin of lag.
 
-    `events` is the bin's area. "latest" includes the transitions, and leaves out the timers.
+    Args:
+        model: One that was fitted with `variant="pooled"`.
+
+    Returns:
+        The columns `term`, `from_lag`, `to_lag`, `events` (the bin's area) and the `rate` that one
+        event adds. The term "latest" includes the transitions, and leaves out the timers.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> fitted = mic.fit(mic.simulate(model, 200, seed=0), variant="pooled", terms=["habit"])
+        >>> set(mic.response_table(fitted)["term"])
+        {'habit'}
     """
     return _own_table(model, "responses")
 
-# %% ../../nbs/04_model/70_tables.ipynb #e2642a81
+# %% ../../nbs/04_model/70_tables.ipynb #a1872e46
 def interaction_table(model: Model, *, contrast: bool = False) -> pd.DataFrame:
-    """Σ by source and target cascade, or its contrast β(Σ − 1/C); linear mixing has no β."""
+    """Σ: how exposure to one cascade pulls towards each.
+
+    Args:
+        model: Any model.
+        contrast: Give β(Σ − 1/C) instead, for C cascades. Linear mixing has no β.
+
+    Returns:
+        A row for each source cascade and a column for each target. The rows of Σ sum to 1.
+
+    Example:
+        >>> import mic
+        >>> model, _ = mic.synthetic_model(sigma21=0.75, seed=0)
+        >>> mic.interaction_table(model).loc[1].tolist()
+        [0.75, 0.25, 0.0]
+    """
     values = model.interaction
     if contrast:
         values = getattr(model.mixing, "beta", 1.0) * (values - 1 / len(values))
@@ -73,7 +137,21 @@ def interaction_table(model: Model, *, contrast: bool = False) -> pd.DataFrame:
 
 
 def user_network(model: Model) -> "nx.DiGraph":
-    """The users as a networkx graph, with the columns of `influence_table` on its edges."""
+    """The users as a networkx graph.
+
+    Args:
+        model: Any model.
+
+    Returns:
+        A `DiGraph` with each user's total `baseline` on its nodes, and the columns of
+        `influence_table` on its edges.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> list(mic.user_network(model).edges(data=True))
+        [(0, 1, {'weight': 0.5, 'branching': 0.5})]
+    """
     import networkx as nx
 
     network = nx.DiGraph()
@@ -85,7 +163,20 @@ def user_network(model: Model) -> "nx.DiGraph":
 
 
 def cascade_network(model: Model) -> "nx.DiGraph":
-    """The cascades as a networkx graph, with Σ as the `weight` of its edges."""
+    """The cascades as a networkx graph.
+
+    Args:
+        model: Any model.
+
+    Returns:
+        A `DiGraph` with Σ as the `weight` of its edges, loops included.
+
+    Example:
+        >>> import mic
+        >>> model, _ = mic.synthetic_model(sigma21=0.75, seed=0)
+        >>> mic.cascade_network(model).edges[1, 0]
+        {'weight': 0.75}
+    """
     import networkx as nx
 
     return nx.from_numpy_array(

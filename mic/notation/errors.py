@@ -13,13 +13,28 @@ from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
 
-# %% ../../nbs/01_notation/10_errors.ipynb #8b1d52ce
+# %% ../../nbs/01_notation/10_errors.ipynb #7e52ff97
 class InputError(ValueError):
-    """Data or a setting that cannot be used; the message names the remedy."""
+    """Data or a setting that cannot be used; the message names the remedy.
+
+    Example:
+        >>> import mic
+        >>> mic.Exponential(-1)
+        Traceback (most recent call last):
+        mic.notation.errors.InputError: tau must be a finite number, above zero; got -1.
+    """
 
 
 class MicWarning(UserWarning):
-    """A result that can be used, but deserves a second look."""
+    """A result that can be used, but deserves a second look.
+
+    Example:
+        >>> import mic, warnings
+        >>> with warnings.catch_warnings(record=True, action="always", category=mic.MicWarning) as seen:
+        ...     _ = mic.influence_ranking(mic.Model([[1]], [[2]], kernel=mic.Exponential(1)))
+        >>> str(seen[0].message)[:21]
+        'The model is unstable'
+    """
 
 
 def warn(message: str) -> None:

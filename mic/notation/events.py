@@ -19,10 +19,32 @@ from .errors import InputError
 from .logs import Log, all_labels, joined, strays
 from .parsers import PARSERS
 
-# %% ../../nbs/01_notation/50_events.ipynb #c38932c6
+# %% ../../nbs/01_notation/50_events.ipynb #317c0b1e
 @dataclass(frozen=True, eq=False, repr=False)
 class EventLog(Log):
-    """Events in time order, with their labels and the window in which they were observed."""
+    """Events in time order, with their labels and the window in which they were observed.
+
+    `read_events` and `from_frame` build one from a table.
+
+    Args:
+        user_index, cascade_index: [event], positions in `users` and `cascades`.
+        times: [event], in any order.
+        users, cascades: The labels.
+        start, end: The window.
+        origin: The date at time 0, if there is one.
+        unit: "s" when times are seconds.
+        notes: What reading the data had to report.
+        parents: [event], the position of its parent or -1; None if unknown.
+        replies: The recorded ids, from which `parents` is worked out.
+        kept: A table with a row per event, shown as `columns`.
+        unscored: [event], True for history, which excites later events but is not itself explained.
+
+    Example:
+        >>> import mic
+        >>> log = mic.EventLog([0, 1, 0], [1, 2, 4], [0, 0, 0], ["ana", "bo"], ["rain"], 0, 5)
+        >>> log.between(end=3).counts().to_dict()
+        {'ana': 1, 'bo': 1}
+    """
 
     start: float
     end: float
@@ -56,8 +78,24 @@ class EventLog(Log):
     ) -> Any:
         """Build a log from a table with one row per event.
 
-        It may be pandas', polars' or Arrow's. `options` are those of `read_events` that are not
-        about files. With `sequence=` the result is `Sequences`.
+        Args:
+            frame: A table of pandas, polars or Arrow.
+            user, time, cascade: The columns, by name or by position from 0. None stands for a
+                single user or cascade.
+            **options: Those of `read_events` that are not about files. Among them, `id=` and
+                `parent=` name the columns that fill `log.parents`, and `keep=` those to hold in
+                `log.columns`.
+
+        Returns:
+            An `EventLog`, or `Sequences` with `sequence=`.
+
+        Example:
+            >>> import mic, pandas as pd
+            >>> rows = pd.DataFrame({"time": [1, 3], "id": [7, 8], "to": [None, 7], "app": ["a", "b"]})
+            >>> rows = rows.assign(user=["ana", "bo"], cascade="rain")
+            >>> log = mic.EventLog.from_frame(rows, id="id", parent="to", keep="app")
+            >>> log.parents.tolist(), log.columns["app"].tolist()
+            ([-1, 0], ['a', 'b'])
         """
         return PARSERS["log_from_frame"](frame, user, time, cascade, **options)
 

@@ -16,10 +16,25 @@ from .errors import InputError, some
 from .labels import as_labels, match
 from .parsers import PARSERS
 
-# %% ../../nbs/01_notation/60_graph.ipynb #9a98aacd
+# %% ../../nbs/01_notation/60_graph.ipynb #a353c4df
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """Directed edges along which influence is possible."""
+    """Directed edges along which influence is possible.
+
+    `read_graph` and the `from_` methods build one.
+
+    Args:
+        source_index, target_index: [edge], positions in `users`. The source may influence the
+            target.
+        users: The labels, as a pandas Index.
+        notes: What reading the data had to report.
+        ids: [user], if the file gave ids as well as names.
+
+    Example:
+        >>> import mic, pandas as pd
+        >>> mic.Graph.from_frame(pd.DataFrame({"source": ["ana", "ana"], "target": ["bo", "cy"]}))
+        Graph(2 edges, 3 users)
+    """
 
     source_index: Integers  # [edge], positions in `users`
     target_index: Integers  # [edge]

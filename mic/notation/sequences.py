@@ -92,12 +92,27 @@ class _Stored(Log):
                 self.as_one()
             raise AttributeError(f"'Sequences' object has no attribute {name!r}")
 
-# %% ../../nbs/01_notation/55_sequences.ipynb #bc5eb551
+# %% ../../nbs/01_notation/55_sequences.ipynb #b0a1d4cf
 @dataclass(frozen=True, eq=False, repr=False)
 class Sequences(_Stored):
     """Many logs that share their labels, each with its own window.
 
     Events are in order of sequence, then of time. `len` counts events; iterating gives the logs.
+    `read_events(sequence=...)`, `from_logs` and `from_tick` build them.
+
+    Args:
+        user_index, times, cascade_index, users, cascades: As for `EventLog`.
+        sequence_index: [event], positions in `names`.
+        names: A label for each sequence.
+        windows: [sequence, 2], start and end.
+        origin, unit, notes, parents, replies, kept, unscored: As for `EventLog`. All sequences
+            share the origin.
+
+    Example:
+        >>> import mic
+        >>> one, other = mic.from_tick([[1, 2]], end=5), mic.from_tick([[3]], end=4)
+        >>> mic.Sequences.from_logs({"a": one, "b": other}).counts("sequence").to_dict()
+        {'a': 2, 'b': 1}
     """
 
     @classmethod

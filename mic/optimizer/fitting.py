@@ -106,7 +106,7 @@ def _graph_of(model: Model | None) -> Graph | None:
         return None
     return Graph.from_matrix(model.candidates, model.users)
 
-# %% ../../nbs/06_optimizer/90_fitting.ipynb #9f6cc53d
+# %% ../../nbs/06_optimizer/90_fitting.ipynb #b50d1ce5
 def fit(
     log: Log,
     graph: Any = None,
@@ -171,6 +171,17 @@ def fit(
             and network. Chosen if not given.
         covariates: For "pooled", a table indexed by time, with a column for each outside series
             that may raise the rate. Each value holds until the next row.
+
+    Returns:
+        A `Model`. Its `report` holds the settings, which of them were chosen, whether the fit
+        converged, and any notes and warnings.
+
+    Example:
+        >>> import mic
+        >>> truth = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> model = mic.fit(mic.simulate(truth, 5000, seed=0), variant="ic", tau=1, penalty=0)
+        >>> model.report.converged, round(model.spectral_radius, 1)
+        (True, 0.5)
     """
     keywords = {name: value for name, value in locals().items() if name in MODEL_KEYWORDS}
     check_fittable(log := as_events(log))

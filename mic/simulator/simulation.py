@@ -231,7 +231,7 @@ def _simulate_paper(
     events = users[known:], times[known:], cascades[known:]
     return continued(past, events, position[parents[order[known:]]], end)
 
-# %% ../../nbs/07_simulator/10_simulation.ipynb #a777f177
+# %% ../../nbs/07_simulator/10_simulation.ipynb #d5bcfdc3
 def _simulate_sequences(draw: Any, count: int, model: Model, most: int) -> Sequences:
     logs, events = [], 0
     for _ in range(count):
@@ -255,12 +255,28 @@ def simulate(  # type: ignore[misc]  # the overloads abbreviate the options
     max_events: int = 20_000_000,
     sequences: int | None = None,
 ) -> EventLog | Sequences:
-    """Draw a log of this `duration` from `model`, from `start` or from the end of a `history`.
+    """Draw a log from a model.
 
-    The result holds the new events only. Its `parents` is -1 for a spontaneous event, and
-    otherwise the parent's position, counting the history's events first. With `sequences`, it is
-    that many independent `Sequences`, each of this duration. The crowd's events, in a pooled model,
-    have no parent.
+    Args:
+        model: Any model.
+        duration: A length of time, or text such as "30d" if the model has a unit.
+        seed: A number or a NumPy generator; by default every call differs.
+        history: Earlier events, from whose end to go on.
+        start: Where to begin without a history; by default at 0.
+        max_events: The most to draw, beyond which it raises `InputError`.
+        sequences: Draw so many independent `Sequences`, each of this duration. They take no
+            history.
+
+    Returns:
+        An `EventLog`, or `Sequences`, of the new events only. Its `parents` is -1 for a spontaneous
+        event, and otherwise the parent's position, counting the history's events first. The crowd's
+        events, in a pooled model, have no parent.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> round(len(mic.simulate(model, 10_000, seed=0)) / 10_000)  # the rate is 1 / (1 - 0.5)
+        2
     """
     if sequences is not None:
         if history is not None:

@@ -20,7 +20,7 @@ from ..notation.compiled import Floats
 from ..notation.errors import InputError, check_count, check_number
 from ..notation.graph import Graph
 
-# %% ../../nbs/07_simulator/20_synthetic.ipynb #58d1f116
+# %% ../../nbs/07_simulator/20_synthetic.ipynb #31549e84
 def synthetic_model(
     *,
     users: int = 50,
@@ -31,7 +31,26 @@ def synthetic_model(
     radius: float = 0.8,
     seed: Any = None,
 ) -> tuple[Model, Graph]:
-    """The paper's synthetic model and its graph. `beta=None` gives linear mixing."""
+    """The paper's synthetic model of three cascades, and its graph.
+
+    Args:
+        users: How many. Each also excites themselves.
+        beta: The sharpness of Boltzmann mixing, or None for linear mixing.
+        sigma21: The share of exposure to the second cascade that pulls towards the first.
+        tau: The time scale of influence.
+        edge_probability: The chance of an edge from one user to another.
+        radius: The spectral radius, to which the influence is scaled.
+        seed: Of the edges, weights and baselines; by default every call differs.
+
+    Returns:
+        The `Model`, and the `Graph` of its edges between users.
+
+    Example:
+        >>> import mic
+        >>> model, graph = mic.synthetic_model(users=10, seed=0)
+        >>> model.baseline.shape, round(model.spectral_radius, 2)
+        ((10, 3), 0.8)
+    """
     users, rng = check_count("users", users), np.random.default_rng(seed)
     if not (0 <= sigma21 <= 1 and 0 <= edge_probability <= 1):
         raise InputError("sigma21 and edge_probability must lie between 0 and 1.")

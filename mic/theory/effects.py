@@ -19,16 +19,27 @@ from ..notation.logs import Log
 from ..notation.sequences import as_events
 from .stationary import NEARLY_CRITICAL, stationary_rates, sum_generations
 
-# %% ../../nbs/08_theory/35_effects.ipynb #0b66d422
+# %% ../../nbs/08_theory/35_effects.ipynb #9be87d2e
 HORIZON = 10  # generations, where there is no end to them
 
 
 def influence_ranking(model: Model, *, generations: int | None = None) -> pd.DataFrame:
     """What one event of each user causes, most first.
 
-    `total` counts all descendants, or those within `generations`. An unstable model's are counted
-    within 10, with a warning; `attrs["generations"]` holds the horizon. `direct` counts children,
-    and `direct_on_others` leaves out the user's own. Placeholders such as "[deleted]" come last.
+    Args:
+        model: Any model.
+        generations: Count descendants within so many; by default all. An unstable model's are
+            counted within 10, with a warning. `attrs["generations"]` holds the horizon.
+
+    Returns:
+        A row for each user. `total` counts descendants, `direct` counts children, and
+        `direct_on_others` leaves out the user's own. Placeholders such as "[deleted]" come last.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.influence_ranking(model).round(2).loc[0].to_dict()
+        {'total': 1.0, 'direct': 0.5, 'direct_on_others': 0.0}
     """
     branching = model.branching
     radius = spectral_radius(branching)
@@ -65,9 +76,21 @@ def triggered_in_others(model: Model, log: Log) -> pd.Series:
 
 
 def spontaneous_share(model: Model, log: Log | None = None, history: Log | None = None) -> float:
-    """The share of activity that no event triggered: in the long run, or over the window of `log`.
+    """The share of activity that no event triggered.
 
-    In a pooled model the crowd's events count as triggered, and the long run is simulated.
+    Args:
+        model: Any model. In a pooled one the crowd's events count as triggered.
+        log: The events over whose window to measure. Without it the share is that of the long run,
+            which for a pooled model is simulated.
+        history: The events before `log`.
+
+    Returns:
+        A share from 0 to 1.
+
+    Example:
+        >>> import mic
+        >>> round(mic.spontaneous_share(mic.Model([[1]], [[0.25]], kernel=mic.Exponential(1))), 2)
+        0.75
     """
     if log is None:
         rhythm, rates = model.rhythm, model.baseline.sum(axis=1)
@@ -80,9 +103,23 @@ def spontaneous_share(model: Model, log: Log | None = None, history: Log | None 
         spontaneous, total = by_origin[0], by_origin.sum()
     return float(spontaneous / total) if total else 1.0
 
-# %% ../../nbs/08_theory/35_effects.ipynb #61a2571c
+# %% ../../nbs/08_theory/35_effects.ipynb #9e57c486
 def remove_users(model: Model, users: Iterable[Any]) -> Model:
-    """The model in which these users fall silent, and their past events stop having any effect."""
+    """The model in which these users fall silent, and their past events stop having any effect.
+
+    Args:
+        model: Any model.
+        users: A list of their labels.
+
+    Returns:
+        A `Model` with the same labels, and without the report of the fit.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> mic.stationary_rates(mic.remove_users(model, [0])).round(2).tolist()
+        [0.0, 1.0]
+    """
     stays = np.ones(len(model.users))
     stays[locate(model.users, users)] = 0.0
     return model.replace(**model.family.silenced(stays))
@@ -91,9 +128,23 @@ def remove_users(model: Model, users: Iterable[Any]) -> Model:
 def promote(
     model: Model, cascade: Any, factor: float, *, users: Iterable[Any] | None = None
 ) -> Model:
-    """The model in which the baselines of `cascade` are multiplied by `factor`, for `users` or all.
+    """The model in which the baselines of one cascade are multiplied by a factor.
 
-    For all, a pooled model's newcomers also arrive on it spontaneously that much more often.
+    Args:
+        model: Any model.
+        cascade: Its label.
+        factor: Zero or more.
+        users: Whose baselines; by default everybody's. For all, a pooled model's newcomers also
+            arrive on it spontaneously that much more often.
+
+    Returns:
+        A `Model` without the report of the fit.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1, 3]], [[0]], kernel=mic.Exponential(1), cascades=["rain", "sun"])
+        >>> mic.promote(model, "rain", 2).baseline
+        array([[2., 3.]])
     """
     baseline, factors = model.baseline.copy(), np.ones(len(model.cascades))
     factors[locate(model.cascades, [cascade])[0]] = check_number("factor", factor, zero=True)

@@ -142,7 +142,7 @@ def mean_path(model: Model, past: EventLog, elapsed: Floats, by: str) -> Floats:
     )
     return np.maximum(np.reshape(path, (len(elapsed), 2, counted)), 0.0)
 
-# %% ../../nbs/08_theory/20_expectations.ipynb #e2e65342
+# %% ../../nbs/08_theory/20_expectations.ipynb #2e329074
 @singledispatch
 def solved_path(
     family: Family, model: Model, past: EventLog, elapsed: Floats, by: str, method: str
@@ -189,11 +189,25 @@ def expected_counts(
     runs: int = RUNS,
     seed: Any = 0,
 ) -> Any:
-    """The expected number of events within `time` of the start, by "user", "cascade" or "both".
+    """The expected number of events within `time` of the start.
 
-    The start is the end of `history`, or `start` (by default 0) with no earlier events. One time
-    gives a Series, several a DataFrame. `method` is as for `stationary_rates`. For a pooled model
-    the result is the mean of `runs` simulations, and its `attrs` say so.
+    Args:
+        model: Any model.
+        time: One length of time, or several.
+        by, method: As for `stationary_rates`.
+        history: Earlier events, whose end is the start.
+        start: The start if there are no earlier events; by default 0.
+        runs, seed: Of the simulations, which only a pooled model needs.
+
+    Returns:
+        A Series for one time, or a DataFrame with a row for each of several. For a pooled model it
+        is the mean of `runs` simulations, and its `attrs` say so.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.expected_counts(model, 100).round(1).tolist()
+        [198.0]
     """
     past = starting_point(model := model.including(history), history, start)
     return _expected(1, model, time, by, method, past, runs, seed)
@@ -210,6 +224,19 @@ def expected_intensity(
     runs: int = RUNS,
     seed: Any = 0,
 ) -> Any:
-    """The expected rate of events at `time` after the start; otherwise like `expected_counts`."""
+    """The expected rate of events at `time` after the start.
+
+    Args:
+        model, time, by, method, history, start, runs, seed: As for `expected_counts`.
+
+    Returns:
+        Events per unit of time, laid out as by `expected_counts`.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.expected_intensity(model, [0, 2, 100])[0].round(2).tolist()
+        [1.0, 1.63, 2.0]
+    """
     past = starting_point(model := model.including(history), history, start)
     return _expected(0, model, time, by, method, past, runs, seed)

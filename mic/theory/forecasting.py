@@ -166,7 +166,7 @@ def rows_by(model: Model, by: str, edges: Floats, origin: pd.Timestamp | None) -
     labels = labels_by(model, by)[np.tile(np.arange(width), len(edges) - 1)]
     return table.join(labels.to_frame(index=False))
 
-# %% ../../nbs/08_theory/40_forecasting.ipynb #6781b80c
+# %% ../../nbs/08_theory/40_forecasting.ipynb #65c927f3
 def forecast(
     model: Model,
     history: EventLog | None,
@@ -181,13 +181,30 @@ def forecast(
 ) -> pd.DataFrame:
     """Counts over the `horizon` that follows `history`, with intervals.
 
-    There is a row for each time bin and each "cascade", "user", "both", or one for the "total".
-    The columns are the bin's start and end, the labels, and mean, lower and upper.
-
     The intervals hold the model's own randomness and nothing else, which is too little on real
-    logs. With `calibrate`, the errors that the model makes within `history` correct the means and
-    set the intervals; a rare burst then moves the mean less than it would an average. The table
-    shows which it is, and keeps that in `attrs["note"]`.
+    logs, unless they are calibrated.
+
+    Args:
+        model: Any model.
+        history: The events so far, or None to start from silence at time 0.
+        horizon: A length of time, or text such as "1d" if the clock has a unit.
+        by: "cascade", "user", "both" or "total".
+        bins: The number of equal bins of time.
+        level: The probability that an interval is to hold.
+        runs, seed: Of the simulations.
+        calibrate: Let the errors that the model makes within `history` correct the means and set
+            the intervals. A rare burst then moves the mean less than it would an average.
+
+    Returns:
+        A row for each bin and label, with the bin's `start` and `end`, the labels, and the count's
+        `mean`, `lower` and `upper`. The table shows whether it is calibrated, and keeps that in
+        `attrs["note"]`.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.forecast(model, None, 100, bins=2)["mean"].round().tolist()
+        [98.0, 100.0]
     """
     check_level(level)
     past = starting_point(model := model.including(history), history, None)
@@ -205,7 +222,7 @@ def forecast(
     )
     return noted(table, found.note, mean=found.method, level=level, unit=past.unit)
 
-# %% ../../nbs/08_theory/40_forecasting.ipynb #edaab1e4
+# %% ../../nbs/08_theory/40_forecasting.ipynb #44a2601a
 def _with_change(table: pd.DataFrame, first: pd.DataFrame, bins: int) -> pd.DataFrame:
     """`table` with its change from `first`, and with zeros for the labels that only that has."""
     width, first_width = len(table) // bins, len(first) // bins
@@ -236,9 +253,23 @@ def compare_forecasts(
     bins: int = 1,
     **options: Any,
 ) -> pd.DataFrame:
-    """The forecasts of several named scenarios, with each mean's `change` from the first's.
+    """The forecasts of several named scenarios, beside the first.
 
-    Rows are matched by bin and label. A user or cascade that a scenario lacks counts as no events.
+    Args:
+        models: A model for each scenario, by name.
+        history, horizon, bins: As for `forecast`.
+        **options: by, level, runs and seed, as for `forecast`. Scenarios cannot be calibrated.
+
+    Returns:
+        The columns of `forecast`, the `scenario`, and each mean's `change` from the first's. Rows
+        are matched by bin and label. A user or cascade that a scenario lacks counts as no events.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> scenarios = {"as it is": model, "doubled": mic.promote(model, 0, 2)}
+        >>> mic.compare_forecasts(scenarios, None, 100)["change"].round().tolist()
+        [0.0, 198.0]
     """
     if not models:
         raise InputError('Give at least one scenario, as in {"as it is": model}.')

@@ -157,7 +157,7 @@ def _simulated(
     quantiles = [np.quantile(group, shares, method="inverted_cdf") for group in groups]
     return Next(seen, counts / how["runs"], np.reshape(quantiles, (-1, len(shares))), horizon)
 
-# %% ../../nbs/08_theory/50_next_event.ipynb #392fd27b
+# %% ../../nbs/08_theory/50_next_event.ipynb #05ef88ce
 def predict_next(
     model: Model,
     history: EventLog | None,
@@ -172,13 +172,27 @@ def predict_next(
 ) -> pd.DataFrame:
     """Who acts next after `history`, on what, and when: the likeliest first.
 
-    There is a row for each "user", "cascade" or "both" that has a chance, or one for the "total".
-    It holds the `probability` of being next, and the wait from the end of `history` if so:
-    `wait_median`, and an interval from `wait_lower` to `wait_upper`, in the log's unit of time.
+    Args:
+        model: Any model.
+        history: The events so far, or None to start from silence at time 0.
+        by: "user", "cascade", "both" or "total".
+        user, cascade: Ask about the next event of this user or on this cascade, whatever comes in
+            between. The answer is then estimated by simulation.
+        level: The probability that the interval of the wait is to hold.
+        horizon: Only events within it count. By default it is long enough for nearly all.
+        runs, seed: Of the simulations.
 
-    With `user` or `cascade`, it is about the next event of that user or on that cascade, whatever
-    comes in between, and is estimated from `runs` simulations. Only events within `horizon` count,
-    which by default is long enough for nearly all. `attrs["none"]` is the chance of no such event.
+    Returns:
+        A row for each label that has a chance, with the `probability` of being next, and the wait
+        from the end of `history` if so. That is `wait_median`, and an interval from `wait_lower` to
+        `wait_upper`, in the log's unit of time. `attrs["none"]` is the chance of no such event.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1, 3]], [[0]], kernel=mic.Exponential(1), cascades=["rain", "sun"])
+        >>> table = mic.predict_next(model, None, by="cascade")
+        >>> table.set_index("cascade")["probability"].round(2).to_dict()
+        {'sun': 0.75, 'rain': 0.25}
     """
     check_level(level)
     past = starting_point(model := model.including(history), history, None)

@@ -99,7 +99,7 @@ def warn_of_states(states: list[Floats]) -> None:
             "with mic.forecast."
         )
 
-# %% ../../nbs/08_theory/10_stationary.ipynb #717549b7
+# %% ../../nbs/08_theory/10_stationary.ipynb #b66b5ce0
 def check_choice(by: str, method: str) -> None:
     """Refuse an unknown `by` or `method`."""
     if by not in ("user", "cascade", "both") or method not in ("mean_field", "paper"):
@@ -142,20 +142,42 @@ def _solved(family: PaperFamily, model: Model, by: str, method: str) -> pd.Serie
 
 
 def stationary_rates(model: Model, *, by: str = "user", method: str = "mean_field") -> pd.Series:
-    """Events per unit of time in the long run, by "user", "cascade" or "both".
+    """Events per unit of time in the long run.
 
-    Rates by user, and all rates under linear mixing, are exact. Otherwise `method` is the
-    approximation: "mean_field" or "paper". A pooled model's come from one long simulation, and
-    `attrs` then says so, with the number of events counted.
+    Args:
+        model: A stable model.
+        by: "user", "cascade" or "both".
+        method: The approximation, "mean_field" or "paper". Rates by user, and all rates under
+            linear mixing, are exact and need none.
+
+    Returns:
+        A Series of rates. A pooled model's come from one long simulation, and `attrs` then says so,
+        with the number of events counted.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> mic.stationary_rates(model).round(2).tolist()
+        [1.0, 1.5]
     """
     check_choice(by, method)
     return _long_run_rates(model.family, model, by, method)
 
 
 def stable_states(model: Model) -> pd.DataFrame:
-    """A row of rates by cascade for each stable mean-field state found. There may be more.
+    """The stable mean-field states that can be found. There may be more.
 
-    Under linear mixing there is one, as in `stationary_rates`.
+    Args:
+        model: A stable model. Under linear mixing it has one state, as in `stationary_rates`.
+
+    Returns:
+        A row for each state and a column for each cascade, in events per unit of time.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1, 1]], [[0.5]], kernel=mic.Exponential(1), mixing=mic.Boltzmann(5))
+        >>> sorted(mic.stable_states(model).round(1).to_numpy().tolist())  # either cascade can win
+        [[0.0, 4.0], [4.0, 0.0]]
     """
     if model.mixing == Linear():
         return stationary_rates(model, by="cascade").to_frame(0).T.rename_axis("state")

@@ -74,7 +74,7 @@ def _moments(
     attrs = {"method": "simulated", "runs": runs}
     return Moments(elapsed, labels, mean[:, 0], mean[:, 1], first, second, cross, attrs)
 
-# %% ../../nbs/08_theory/30_variances.ipynb #526f24d2
+# %% ../../nbs/08_theory/30_variances.ipynb #19a19615
 def moments(
     model: Model,
     times: Any,
@@ -85,9 +85,24 @@ def moments(
     runs: int = RUNS,
     seed: Any = 0,
 ) -> Moments:
-    """Exact first and second moments at `times` after the start, as for `expected_counts`.
+    """Exact first and second moments of intensities and counts.
 
-    A pooled model's are estimated from `runs` simulations, and `attrs` says so.
+    Args:
+        model: Any model.
+        times: One length of time after the start, or several.
+        by: "user"; under plain linear mixing also "cascade" or "both".
+        history, start, runs, seed: As for `expected_counts`.
+
+    Returns:
+        `Moments`, with the means `intensity` and `counts` [time, label], and
+        `intensity_covariance`, `counts_covariance` and `cross_covariance` [time, label, label]. A
+        pooled model's are estimated from `runs` simulations, and `attrs` says so.
+
+    Example:
+        >>> import mic
+        >>> found = mic.moments(mic.Model([[2]], [[0]], kernel=mic.Exponential(1)), 10)
+        >>> found.counts.round(1), found.counts_covariance.round(1)  # equal, as it is Poisson
+        (array([[20.]]), array([[[20.]]]))
     """
     check_choice(by, "mean_field")
     if by != "user" and model.mixing != Linear():

@@ -34,7 +34,7 @@ from mic.visualization.style import (
     with_unit,
 )
 
-# %% ../../nbs/10_visualization/30_activity_plots.ipynb #b24d1cdf
+# %% ../../nbs/10_visualization/30_activity_plots.ipynb #0c25af1d
 def events_per(width: Any, unit: str | None) -> str:
     """The label of an axis of counts in bins of this `width`, a number or a `Timedelta`."""
     width = width.total_seconds() if isinstance(width, pd.Timedelta) else width
@@ -52,6 +52,22 @@ def plot_activity(
     """Events per bin of time: observed, and expected by `model` given the past.
 
     The expectation is drawn in the parts that it has, each on top of the one before.
+
+    Args:
+        model: A model, or None for the observed counts alone.
+        log: One log.
+        history: The events before it.
+        bins: The number of equal bins of time.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.plot_activity(model, mic.simulate(model, 100, seed=0), bins=20).get_ylabel()
+        'Events per 5 time units'
     """
     ax, log = axes(ax, (7, 3)), log.as_one()
     if model is not None:
@@ -82,10 +98,25 @@ def plot_activity(
     ax.set(ylabel=events_per(log.duration / bins, log.unit), ylim=(0, None))
     return ax
 
-# %% ../../nbs/10_visualization/30_activity_plots.ipynb #b8ee775b
+# %% ../../nbs/10_visualization/30_activity_plots.ipynb #3ba1a416
 @lettered
 def plot_raster(log: EventLog, *, top: int = 30, ax: Axes | None = None) -> Axes:
-    """A tick for each event of the `top` most active users, in its cascade's colour."""
+    """A tick for each event of the `top` most active users, in its cascade's colour.
+
+    Args:
+        log: One log.
+        top: How many users to draw. Up to 40 are named.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> ax = mic.plot_raster(mic.from_tick([[2], [1, 3]], users=["ana", "bo"]))
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['bo', 'ana']
+    """
     log = log.as_one()
     order = np.argsort(-log.counts().to_numpy(), kind="stable")[: check_count("top", top)]
     row = np.full(len(log.users), -1)
@@ -134,12 +165,30 @@ def _past_counts(history: EventLog, edges: Floats, rows: pd.DataFrame) -> Intege
             return binned_counts(past, edges, name)[:, column] * (column >= 0)
     return binned_counts(past, edges, "total")[:, 0]
 
-# %% ../../nbs/10_visualization/30_activity_plots.ipynb #6a52cbd3
+# %% ../../nbs/10_visualization/30_activity_plots.ipynb #5e063210
 @lettered
 def plot_forecast(
     table: pd.DataFrame, history: EventLog | None = None, *, top: int = 4, ax: Axes | None = None
 ) -> Axes:
-    """The fan of a `forecast` for its `top` largest series, after as long a stretch of `history`."""
+    """The fan of a `forecast`, after a stretch of its history.
+
+    Args:
+        table: What `forecast` returned, by "cascade", by "user" or for the "total".
+        history: The events before it. As long a stretch is drawn, and at least six bins if it has
+            them.
+        top: How many of the largest series to draw.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> log = mic.simulate(model, 100, seed=0)
+        >>> mic.plot_forecast(mic.forecast(model, log, 20, runs=50), log).get_ylabel()
+        'Events per 2 time units'
+    """
     series, unit = largest_series(table, "mean", check_count("top", top)), table.attrs.get("unit")
     ax, lines, first = axes(ax, (7, 3.2)), [], series[0][1]
     start, end = first["start"].iloc[0], first["end"].iloc[-1]

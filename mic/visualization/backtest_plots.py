@@ -14,12 +14,28 @@ from .activity_plots import events_per, largest_series
 from .lettering import lettered
 from .style import GREY, axes, side_legend, time_axis
 
-# %% ../../nbs/10_visualization/32_backtest_plots.ipynb #e5356eb2
+# %% ../../nbs/10_visualization/32_backtest_plots.ipynb #e5338da3
 @lettered
 def plot_backtest(
     result: Backtest, *, method: str = "calibrated", top: int = 3, ax: Axes | None = None
 ) -> Axes:
-    """One `method`'s forecasts of the `top` largest series of a `backtest`, and what happened."""
+    """One `method`'s forecasts of the `top` largest series of a `backtest`, and what happened.
+
+    Args:
+        result: What `backtest` returned, by "cascade", by "user" or for the "total".
+        method: A row of `result.scores`.
+        top: How many series to draw.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> result = mic.backtest(model, mic.simulate(model, 200, seed=0), 10, origins=2, runs=20)
+        >>> mic.plot_backtest(result).figure.savefig("backtest.png")
+    """
     if method not in result.scores.index:
         raise InputError(f"method must be one of {some(result.scores.index)}; got {method!r}.")
     table, unit = result.forecasts, result.forecasts.attrs["unit"]

@@ -14,7 +14,7 @@ from ..notation.errors import InputError, check_count
 from .lettering import lettered, plain
 from .style import ORIGIN_COLOURS, PALETTE, axes, side_legend, with_unit
 
-# %% ../../nbs/10_visualization/22_cause_plots.ipynb #62edf20e
+# %% ../../nbs/10_visualization/22_cause_plots.ipynb #2910c4ea
 CURVES = {
     "habit": ("habit", ORIGIN_COLOURS["own"]),
     "latest": ("latest event", PALETTE[3]),
@@ -27,7 +27,21 @@ LOG_TIME_MARKS |= {"30 days": 30 * 86400, "1 year": 365 * 86400}
 
 
 def plot_responses(model: Model, *, ax: Axes | None = None) -> Axes:
-    """The rate that one event adds at each lag, by habit, latest event, crowd and network."""
+    """The rate that one event adds at each lag, by habit, latest event, crowd and network.
+
+    Args:
+        model: Any model. The paper's variants have only habit, the diagonal of W, and network.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> mic.plot_responses(model).get_ylabel()
+        'Events added per unit of time'
+    """
     ax, lines, names = axes(ax, (7, 3.6)), [], []
     table = model.family.curves()
     ax.set(xlabel=with_unit("Time since the event", model.unit))
@@ -52,10 +66,25 @@ def plot_responses(model: Model, *, ax: Axes | None = None) -> Axes:
     side_legend(ax, lines, names)
     return ax
 
-# %% ../../nbs/10_visualization/22_cause_plots.ipynb #b8b7b18a
+# %% ../../nbs/10_visualization/22_cause_plots.ipynb #ce7b19fa
 @lettered
 def plot_origins(attribution: Attribution, *, top: int = 8, ax: Axes | None = None) -> Axes:
-    """The share of events from each origin, for everybody and the `top` most active users."""
+    """The share of events from each origin, for everybody and the `top` most active users.
+
+    Args:
+        attribution: What `attribute` returned.
+        top: How many users to draw.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> mic.plot_origins(mic.attribute(model, mic.simulate(model, 50, seed=0))).get_xlabel()
+        'Share of events'
+    """
     if not isinstance(attribution, Attribution):
         raise InputError("plot_origins takes the result of mic.attribute(model, log).")
     table = attribution.users.rename(columns={"by_self": "own", "by_others": "others"})

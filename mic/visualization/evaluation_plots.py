@@ -14,10 +14,24 @@ from ..evidence.scores.diagnostics import Residuals
 from .lettering import lettered, plain
 from .style import GREY, PALETTE, axes, side_legend
 
-# %% ../../nbs/10_visualization/35_evaluation_plots.ipynb #643034ee
+# %% ../../nbs/10_visualization/35_evaluation_plots.ipynb #f386ec9c
 @lettered
 def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each model's gain over the Poisson baseline, ± two standard errors, from `compare`."""
+    """Each model's gain over the Poisson baseline, ± two standard errors, from `compare`.
+
+    Args:
+        table: What `compare` returned.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> log = mic.simulate(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1)), 1000, seed=0)
+        >>> mic.plot_comparison(mic.compare(log, variants=["ic"], tau=1, penalty=0)).get_xlabel()
+        'Held-out log-likelihood per event, above Poisson'
+    """
     table = table.drop(index="poisson")
     ax = axes(ax, (5.5, 1.1 + 0.4 * len(table)))
     ax.errorbar(table["gain"], range(len(table)), xerr=2 * table["gain_se"], fmt="o", capsize=3)
@@ -28,7 +42,21 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_residuals(result: Residuals, *, ax: Axes | None = None) -> Axes:
-    """The Q-Q plot of rescaled gaps; a model that fits lies on the diagonal."""
+    """The Q-Q plot of rescaled gaps; a model that fits lies on the diagonal.
+
+    Args:
+        result: What `residuals` returned.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.plot_residuals(mic.residuals(model, mic.simulate(model, 100, seed=0))).get_xlabel()
+        'Quantile of the exponential'
+    """
     ax = axes(ax, (4, 3.6))
     expected = np.linspace(0.02, np.log(max(len(result.gaps) / 10, 5)), 60)
     ax.axline((0, 0), slope=1, color=GREY, linewidth=1)
@@ -47,7 +75,21 @@ def plot_residuals(result: Residuals, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_calibration(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """How often a cascade was chosen, against the probability it was given, ± two standard errors."""
+    """How often a cascade was chosen, against the probability it was given, ± two standard errors.
+
+    Args:
+        table: What `calibration` returned.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model, _ = mic.synthetic_model(users=10, seed=0)
+        >>> mic.plot_calibration(mic.calibration(model, mic.simulate(model, 50, seed=0))).get_ylabel()
+        'Share of times it was chosen'
+    """
     ax = axes(ax, (4, 3.6))
     ax.plot([0, 1], [0, 1], color=GREY, linewidth=1)
     error = 2 * np.sqrt(table["predicted"] * (1 - table["predicted"]) / table["cases"])

@@ -18,7 +18,7 @@ from ..notation.errors import InputError
 from .lettering import lettered, plain
 from .style import GREY, ORIGIN_COLOURS, PALETTE, axes
 
-# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #7497877f
+# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #e56ce9f3
 def _lag_unit(longest: float, unit: str | None) -> tuple[str, float]:
     units = [("days", 86400), ("h", 3600), ("min", 60)] if unit else []
     return next((x for x in units if longest >= 3 * x[1]), (unit or "units of the log", 1))
@@ -33,7 +33,26 @@ def plot_around(
     reach: Duration | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The activity of `target` before and after the events of `source`, beside the decoys' range and mean."""
+    """The activity of `target` before and after the events of `source`, beside the decoys' range and mean.
+
+    Args:
+        findings: What `analyze` returned.
+        source, target: The labels of two users.
+        reach: The longest lag on either side; by default up to six times the pair's own lag, if it
+            has one.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic, numpy as np
+        >>> one_edge = np.diag([0.8, 0, 0, 0, 0, 0, 0], 1)  # from user 0 to user 1, among 8
+        >>> model = mic.Model([[0.1]] * 8, one_edge, kernel=mic.Exponential(1))
+        >>> findings = mic.analyze(mic.simulate(model, 2000, seed=0))
+        >>> mic.plot_around(findings, 0, 1).get_title()
+        '0 → 1'
+    """
     table, ax = findings.around(source, target, reach), axes(ax, (5, 3.2))
     name, length = _lag_unit(table["to"].max(), findings.log.unit)
     edges = np.append(table["from"], table["to"].iloc[-1]) / length
@@ -55,7 +74,7 @@ def plot_around(
     ax.legend(frameon=False, fontsize=8, loc="upper left", reverse=True)
     return ax
 
-# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #49f25cfd
+# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #8493a5c6
 def _reaching(ax: Axes, evidence: Any, sets: int, least: float, **style: Any) -> None:
     levels = np.sort(evidence[evidence >= least])
     counts = np.arange(len(levels), -1, -1) / max(sets, 1)
@@ -64,7 +83,24 @@ def _reaching(ax: Axes, evidence: Any, sets: int, least: float, **style: Any) ->
 
 @lettered
 def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None) -> Axes:
-    """The evidence for the "edges", or in the "timing" or "choice" test of links, beside the decoys'."""
+    """How many real pairs reach each level of evidence, beside the decoys.
+
+    Args:
+        findings: What `analyze` returned.
+        of: "edges", or with several topics the "timing" or "choice" test of links.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic, numpy as np
+        >>> one_edge = np.diag([0.8, 0, 0, 0, 0, 0, 0], 1)  # from user 0 to user 1, among 8
+        >>> model = mic.Model([[0.1]] * 8, one_edge, kernel=mic.Exponential(1))
+        >>> findings = mic.analyze(mic.simulate(model, 2000, seed=0))
+        >>> mic.plot_decoys(findings).get_ylabel()
+        'Pairs of users that reach it'
+    """
     edges, links = findings.tests.edges, findings.tests.links
     if of == "edges":
         real, decoys, sets = edges.leading, edges.decoys, len(edges.shifts.offsets)

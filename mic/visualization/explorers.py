@@ -184,7 +184,21 @@ class Explorer(widgets.VBox):
             title, self.removal = _removal(self.model, self.events, user)
             self.details.value += "<br>" + _table(title, self.removal)
 
-# %% ../../nbs/10_visualization/45_explorers.ipynb #77a2559f
+# %% ../../nbs/10_visualization/45_explorers.ipynb #4a0149b4
 def explorer(model: Model | Findings, log: EventLog) -> Explorer:
-    """The explorer for a fitted model or for findings, to display in a notebook."""
+    """The two-layer view of a model or of findings, with controls.
+
+    Args:
+        model: A model, or what `analyze` returned.
+        log: Its events. For findings, the log that was analysed.
+
+    Returns:
+        A widget, to display in a notebook.
+
+    Example:
+        >>> import mic
+        >>> model, _ = mic.synthetic_model(users=10, seed=0)
+        >>> widget = mic.explorer(model, mic.simulate(model, 50, seed=0))
+        >>> widget.angle.value = 30  # as if the slider were moved
+    """
     return Explorer(model, log)

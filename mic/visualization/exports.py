@@ -214,7 +214,7 @@ def drafted(folder: Path, obsolete: Callable[[Path], Iterable[str]]) -> Iterator
                     _abandon(draft, error, finished)
             raise
 
-# %% ../../nbs/10_visualization/50_exports.ipynb #97f7c048
+# %% ../../nbs/10_visualization/50_exports.ipynb #dd3b73ac
 def make_folder(folder: str | os.PathLike[str]) -> Path:
     """`folder`, created if need be."""
     path = Path(folder).expanduser()
@@ -279,9 +279,24 @@ def _occasional(folder: Path) -> Iterator[str]:
 
 
 def write_findings(findings: Findings, folder: str | os.PathLike[str]) -> None:
-    """Write the four tables as CSV, the sentences as findings.txt, and what is supported as network.gexf.
+    """Write the four tables as CSV, the sentences as text, and what is supported as a graph.
 
     They replace earlier findings in `folder` all together or, after an error or Ctrl-C, not at all.
+
+    Args:
+        findings: What `analyze` returned.
+        folder: Made if need be. It gets edges.csv, links.csv, influencers.csv, scores.csv,
+            findings.txt and network.gexf, and with covariates covariate-effects.csv.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import mic, pandas as pd
+        >>> log = mic.simulate(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1)), 1000, seed=0)
+        >>> mic.write_findings(mic.analyze(log), "out")
+        >>> list(pd.read_csv("out/edges.csv"))[:5]
+        ['source', 'target', 'evidence', 'q_value', 'supported']
     """
     path = make_folder(folder)
     with drafted(path, lambda _: _occasional(path)) as draft:

@@ -271,7 +271,7 @@ def _draw_cascades(ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame
         names = dict(enumerate(map(plain, table.index)))
         _name_nodes(ax, names, points, diameters / 2, edges, fontsize=10)
 
-# %% ../../nbs/10_visualization/20_layers.ipynb #1be7fbf2
+# %% ../../nbs/10_visualization/20_layers.ipynb #34be2a3c
 @lettered
 def plot_layers(
     model: Model | Findings | Layers | EventLog | None,
@@ -285,11 +285,25 @@ def plot_layers(
     seed: Any = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw users above cascades, from a model and its log, a log alone, or a `layers_layout`.
+    """Draw users above cascades.
 
-    Findings show only what is supported.
-    `angle` turns both planes, in degrees. The thresholds are on the edges' strengths. `highlight`
-    is a user to name, whose incoming edges are then the only ones drawn between users.
+    Args:
+        model: A model; findings, which show only what is supported; a `layers_layout`; or a log
+            alone.
+        log, graph, seed: As for `layers_layout`.
+        angle: Turns both planes, in degrees.
+        user_threshold, cascade_threshold: The least strength of an edge that is drawn; by default
+            one that leaves few enough to read.
+        highlight: A user to name, whose incoming edges are then the only ones drawn between users.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model, _ = mic.synthetic_model(users=10, seed=0)
+        >>> mic.plot_layers(model, mic.simulate(model, 50, seed=0), highlight=3).figure.savefig("a.png")
     """
     if isinstance(model, Log):
         model, log = None, model

@@ -142,7 +142,7 @@ def _events_of(model: Model | Findings | None, log: EventLog | None) -> EventLog
         raise InputError("The layers need the log too: plot_layers(model, log).")
     return log if model is None else model.align(log)
 
-# %% ../../nbs/10_visualization/15_layout.ipynb #698044f0
+# %% ../../nbs/10_visualization/15_layout.ipynb #b1614217
 def layers_layout(
     model: Model | Findings | None,
     log: EventLog | None = None,
@@ -151,10 +151,28 @@ def layers_layout(
     mix: float = 0.5,
     seed: Any = 0,
 ) -> Layers:
-    """Positions, sizes, colours and edges of both layers; with `model=None`, from the data alone.
+    """Positions, sizes, colours and edges of both layers.
 
-    Findings give their supported edges and links only. `mix` is the weight of a user's cascades in
-    their position, against that of the network.
+    Args:
+        model: A model; findings, which give their supported edges and links only; or None, for the
+            data alone.
+        log: The events, with at most 200 cascades. Findings need none.
+        graph: The edges between users, if `model` is None.
+        mix: The weight, from 0 to 1, of a user's cascades in their position, against that of the
+            network.
+        seed: Of the positions.
+
+    Returns:
+        `Layers`, with the tables `users` and `cascades` (x, y, events, colour), `user_edges` and
+        `cascade_edges` (source, target, strength) and `links` (cascade, user). Edges and links
+        refer to rows by position.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> mic.layers_layout(model, mic.simulate(model, 20, seed=0)).user_edges
+           source  target  strength
+        0       0       1       0.5
     """
     if not 0 <= mix <= 1:
         raise InputError(f"mix must lie between 0 and 1; got {mix!r}.")
@@ -194,9 +212,23 @@ def layers_layout(
         isinstance(model, Findings),
     )
 
-# %% ../../nbs/10_visualization/15_layout.ipynb #679ab3e0
+# %% ../../nbs/10_visualization/15_layout.ipynb #e7203956
 def write_gexf(layers: Layers, path: str | os.PathLike[str]) -> None:
-    """Write both layers as one directed graph; nodes and edges carry their `layer`."""
+    """Write both layers as one directed graph; nodes and edges carry their `layer`.
+
+    Args:
+        layers: What `layers_layout` returned.
+        path: The GEXF file, which Gephi opens.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import mic, networkx as nx
+        >>> mic.write_gexf(mic.layers_layout(None, mic.from_tick([[1, 3], [2]])), "layers.gexf")
+        >>> list(nx.read_gexf("layers.gexf"))
+        ['user:0', 'user:1', 'cascade:0']
+    """
     import networkx as nx
 
     network = nx.DiGraph()

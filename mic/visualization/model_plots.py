@@ -71,7 +71,7 @@ def plot_heatmap(
         )
     return ax
 
-# %% ../../nbs/10_visualization/25_model_plots.ipynb #dee9fe11
+# %% ../../nbs/10_visualization/25_model_plots.ipynb #76fd818a
 def _mark_uncertainty(ax: Axes, model: Model, summary: Summary) -> None:
     width = len(model.cascades)
     vague = np.flatnonzero(~summary.interaction["determined"].to_numpy()[::width])
@@ -93,7 +93,25 @@ def plot_interaction(
     contrast: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Σ as a heatmap, or its contrast, with the intervals of a `summary`."""
+    """Σ as a heatmap, or its contrast, with the intervals of a `summary`.
+
+    Args:
+        model: Any model.
+        summary: What `summary` returned. Intervals are written for up to 8 cascades, and rows that
+            are not determined are hatched.
+        contrast: Show β(Σ − 1/C); by default under Boltzmann mixing, if Σ is nearly uniform.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model, _ = mic.synthetic_model(users=10, seed=0)
+        >>> ax = mic.plot_interaction(model)
+        >>> ax.get_ylabel(), ax.get_xlabel()
+        ('Exposure to', 'Pulls towards')
+    """
     width, beta = len(model.cascades), getattr(model.mixing, "beta", None)
     if contrast is None:
         contrast = beta is not None and 0 < np.abs(model.interaction - 1 / width).max() < 0.05
@@ -157,10 +175,27 @@ def plot_validation(grid: pd.DataFrame, *, unit: str | None = None, ax: Axes | N
     )
     return ax
 
-# %% ../../nbs/10_visualization/25_model_plots.ipynb #550bc4b8
+# %% ../../nbs/10_visualization/25_model_plots.ipynb #3ebc8d64
 @lettered
 def plot_influencers(model: Model, log: EventLog, *, top: int = 10, ax: Axes | None = None) -> Axes:
-    """The users whose events directly trigger most events of others."""
+    """The users whose events directly trigger most events of others.
+
+    Args:
+        model: Any model.
+        log: The events that do the triggering.
+        top: How many users to draw. Placeholders such as "[deleted]" are left out.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> ax = mic.plot_influencers(model, mic.from_tick([[1, 3, 4], [2]]))
+        >>> ax.containers[0].datavalues
+        array([1.5, 0. ])
+    """
     leading = triggered_in_others(model, log).head(top)
     ax = axes(ax, (6, 1 + 0.28 * len(leading)))
     if not leading.any():
@@ -179,7 +214,19 @@ def plot_influencers(model: Model, log: EventLog, *, top: int = 10, ax: Axes | N
 def plot_response(model: Model, log: EventLog, *, ax: Axes | None = None) -> Axes:
     """How the events that a typical event triggers spread over time, and each scale's part.
 
-    For a pooled model it is `plot_responses`.
+    Args:
+        model: Any model. For a pooled one this is `plot_responses`.
+        log: The events, by whose numbers the users are weighted.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.plot_response(model, mic.simulate(model, 20, seed=0)).get_ylabel()
+        'Events triggered per decade of time'
     """
     if model.pooled:
         return plot_responses(model, ax=ax)
@@ -205,9 +252,24 @@ def plot_response(model: Model, log: EventLog, *, ax: Axes | None = None) -> Axe
     )
     return ax
 
-# %% ../../nbs/10_visualization/25_model_plots.ipynb #78c23560
+# %% ../../nbs/10_visualization/25_model_plots.ipynb #0d78683c
 def plot_rhythm(model: Model, log: EventLog, *, ax: Axes | None = None) -> Axes:
-    """The factor on the baselines: over `log`, or four periods if it only repeats."""
+    """The factor on the baselines: over `log`, or four periods if it only repeats.
+
+    Args:
+        model: Any model.
+        log: The events whose window to draw.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0]], kernel=mic.Exponential(1), rhythm=mic.Rhythm(24, (1, 3)))
+        >>> mic.plot_rhythm(model, mic.simulate(model, 48, seed=0)).get_ylabel()
+        'Factor on the baselines'
+    """
     ax, log, rhythm = axes(ax, (6.4, 2.8)), model.including(log).align(log), model.rhythm
     start = (
         log.start
@@ -223,7 +285,21 @@ def plot_rhythm(model: Model, log: EventLog, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_convergence(model: Model, *, ax: Axes | None = None) -> Axes:
-    """How far each round of the fit was from the final objective."""
+    """How far each round of the fit was from the final objective.
+
+    Args:
+        model: A fitted model.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> import mic
+        >>> log = mic.simulate(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1)), 1000, seed=0)
+        >>> mic.plot_convergence(mic.fit(log, variant="ic", tau=1, penalty=0)).get_ylabel()
+        'Objective still to gain'
+    """
     if model.report is None:
         raise InputError("This model was not fitted, so it has no rounds to show.")
     ax, trace = axes(ax, (5.5, 3)), np.array(model.report.objective)

@@ -151,7 +151,21 @@ class Playground(widgets.VBox):
             self.recovery.value = _recovery_picture(self.model, self.fitted)
             self.recovery.layout.display = None
 
-# %% ../../nbs/10_visualization/40_playgrounds.ipynb #b7a9e9a1
+# %% ../../nbs/10_visualization/40_playgrounds.ipynb #a293c9ad
 def playground(users: int = 50, duration: float = 500.0) -> Playground:
-    """The playground, to display in a notebook."""
+    """Sliders on the synthetic model, with simulation and theory side by side.
+
+    Args:
+        users: How many the model has.
+        duration: The length of each simulation.
+
+    Returns:
+        A widget, to display in a notebook.
+
+    Example:
+        >>> import mic
+        >>> widget = mic.playground(users=5, duration=50)
+        >>> list(widget.controls)
+        ['variant', 'beta', 'tau', 'sigma21', 'radius', 'seed']
+    """
     return Playground(users, duration)

@@ -16,7 +16,7 @@ from .findings_sections import findings_sections
 from .model_sections import model_sections
 from .pages import write_page
 
-# %% ../../nbs/10_visualization/55_reporting.ipynb #157b49d5
+# %% ../../nbs/10_visualization/55_reporting.ipynb #0dd9f728
 def report(
     model: Model | Findings,
     log: Any,
@@ -27,11 +27,26 @@ def report(
     truth: Model | None = None,
     held: Holdout | None = None,
 ) -> Path:
-    """Write a self-contained HTML report on the findings or the `model` of `log`, and return its path.
+    """Write a self-contained HTML report on the findings or the model of a log.
 
-    `truth` is the model that simulated the log, if one did. The other two are for a model: `runs` is
-    the number of simulations for its test of interaction, by default 19, or 0 beyond 200,000 events;
-    and `held` saves computing its held-out score again.
+    Args:
+        model: What `analyze` returned, or a model.
+        log: Its events. For findings, the log that was analysed, or None.
+        path: The file to write.
+        title: The page's heading.
+        runs: For a model, the number of simulations for its test of interaction; by default 19, or
+            0 beyond 200,000 events.
+        truth: The model that simulated the log, if one did.
+        held: For a model, its held-out score, which saves computing that again.
+
+    Returns:
+        The path.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.report(model, mic.simulate(model, 2000, seed=0)).name
+        'report.html'
     """
     if isinstance(model, Findings):
         sections = findings_sections(model.checked(log), truth)

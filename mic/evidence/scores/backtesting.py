@@ -130,7 +130,7 @@ def _modelled(model: Model, past: EventLog, labels: pd.Index, *args: Any, **how:
         table = table.set_axis(labels_by(model, how["by"])).reindex(labels, fill_value=0)
     return table.to_numpy(float).T
 
-# %% ../../../nbs/09_evidence/10_scores/53_backtesting.ipynb #fd26ccd1
+# %% ../../../nbs/09_evidence/10_scores/53_backtesting.ipynb #4fbf4b48
 def backtest(
     model: Model,
     log: EventLog,
@@ -143,12 +143,31 @@ def backtest(
     runs: int = 200,
     seed: Any = 0,
 ) -> Backtest:
-    """Forecast one `horizon` from each of up to this many `origins` in `log`, and score it.
+    """Forecast from past origins in a log, and score the forecasts against what happened.
 
     The methods are the model "calibrated" and "uncalibrated", the "last window" repeated, and the
-    same time of the last day or week where the log is long enough. A fitted model that may have
-    seen the events to be forecast is first fitted afresh without them. `refit=False` takes it as
-    it is, which is honest only if it was fitted to other events. The rest is as for `forecast`.
+    same time of the last day or week where the log is long enough.
+
+    Args:
+        model: Any model.
+        log: One log, at least four horizons long.
+        horizon, by, level, runs, seed: As for `forecast`.
+        origins: The most forecasts to make, each of one horizon.
+        refit: A fitted model that may have seen the events to be forecast is first fitted afresh
+            without them. False takes it as it is, which is honest only if it was fitted to other
+            events.
+
+    Returns:
+        A `Backtest`. Its `scores` have a row for each method, with `coverage`, the mean absolute
+        `error`, `relative_error` (to the last window's), `interval_score` and `bias`. Its
+        `forecasts` have the columns of `forecast`, the `method` and the `actual` count.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> result = mic.backtest(model, mic.simulate(model, 200, seed=0), 10, origins=2, runs=20)
+        >>> list(result.scores.index)
+        ['calibrated', 'uncalibrated', 'last window']
     """
     check_level(level)
     whole = model.including(log)

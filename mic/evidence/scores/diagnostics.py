@@ -32,7 +32,7 @@ class Residuals:
     p_value: float
     tick: float  #: within which times were spread, or 0
 
-# %% ../../../nbs/09_evidence/10_scores/20_diagnostics.ipynb #80756236
+# %% ../../../nbs/09_evidence/10_scores/20_diagnostics.ipynb #599a88e8
 def _rescaled(
     model: Model, log: EventLog, tick: float, rng: np.random.Generator
 ) -> tuple[Any, Floats, Floats]:
@@ -63,7 +63,22 @@ def residuals(
     seed: Any = 0,
     given_first: bool = False,
 ) -> Residuals:
-    """Test the timing of `log` under `model`. `given_first` is as for `log_likelihood`."""
+    """Test the timing of `log` under `model`.
+
+    Args:
+        model, log, history, given_first: As for `log_likelihood`.
+        seed: Of the spreading of times within the ticks of the clock, if it has any.
+
+    Returns:
+        `Residuals`, with the rescaled `gaps` [event], which are exponential with mean 1 if the
+        model is true, their Kolmogorov–Smirnov `statistic` and `p_value`, and the `tick`.
+
+    Example:
+        >>> import mic
+        >>> poisson = mic.Model([[2]], [[0]], kernel=mic.Exponential(1))
+        >>> mic.residuals(poisson, mic.from_tick([[0.5, 2.0]], start=0)).gaps.round(2)
+        array([1., 3.])
+    """
     from scipy.stats import kstest
 
     model, log = aligned(model, log, history, given_first)
@@ -81,7 +96,7 @@ def residuals(
     test = kstest(gaps, "expon")
     return Residuals(gaps, float(test.statistic), float(test.pvalue), tick)
 
-# %% ../../../nbs/09_evidence/10_scores/20_diagnostics.ipynb #b96b7717
+# %% ../../../nbs/09_evidence/10_scores/20_diagnostics.ipynb #5de3feba
 def calibration(
     model: Model,
     log: Log,
@@ -90,7 +105,22 @@ def calibration(
     bins: int = 10,
     given_first: bool = False,
 ) -> pd.DataFrame:
-    """For each band of probability: the mean `predicted`, the share `observed`, and the `cases`."""
+    """How often cascades were chosen, against the probability that the model gave them.
+
+    Args:
+        model, log, history, given_first: As for `log_likelihood`.
+        bins: The number of equal bands of probability.
+
+    Returns:
+        A row for each band that is not empty, with the mean `predicted`, the share `observed`, and
+        the `cases`, which are pairs of an event and a cascade.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1, 3]], [[0]], kernel=mic.Exponential(1))
+        >>> mic.calibration(model, mic.simulate(model, 100, seed=0))["predicted"].round(2).tolist()
+        [0.25, 0.75]
+    """
     model, log = aligned(model, log, history, given_first)
     sums = np.zeros((3, check_count("bins", bins)))
     cascades = log.cascade_index[log.scored]

@@ -138,7 +138,7 @@ def score_models(
     }
     return table.join(pd.DataFrame.from_dict(steps, "index", columns=["step", "step_se"]))
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #8caddf2e
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #0375c11d
 def compare(
     log: Log,
     graph: Any = None,
@@ -147,10 +147,26 @@ def compare(
     split: float = 0.8,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Fit each variant to the first part of `log`, and score it on the rest as `score_models` does.
+    """Fit each variant to the first part of `log`, and score it on the rest.
 
-    `settings` go to `fit`; each variant chooses for itself those that are not given. The last
-    columns show what it used. "pooled" is compared only if it is among the `variants`.
+    Args:
+        log, graph: As for `fit`.
+        variants: Those to fit. "pooled" is compared only if it is among them.
+        split: The share of the events to fit.
+        **settings: They go to `fit`. Each variant chooses for itself those that are not given.
+
+    Returns:
+        A row for each variant and for "poisson", as from `score_models`. `score` is the
+        log-likelihood per test event, with times in `unit`, and the sum of `timing` and `cascade`.
+        `gain` is its lead over Poisson and `behind` its distance from the best, with the standard
+        errors `gain_se` and `behind_se`. The last columns, `tau`, `beta`, `penalty`, `shrinkage`
+        and with "pooled" `terms`, show what it used.
+
+    Example:
+        >>> import mic
+        >>> log = mic.simulate(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1)), 1000, seed=0)
+        >>> mic.compare(log, variants=["ic"], tau=1, penalty=0)["score"].idxmax()
+        'ic'
     """
     check_fittable(log := as_events(log))
     train, test = log.split(split)

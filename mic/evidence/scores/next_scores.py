@@ -48,7 +48,7 @@ def _merits(model: Model, past: EventLog) -> Iterator[tuple[str, str, Floats]]:
         }.items():
             yield by, method, np.where(events > 0, merits, np.nan)
 
-# %% ../../../nbs/09_evidence/10_scores/56_next_scores.ipynb #67c2da48
+# %% ../../../nbs/09_evidence/10_scores/56_next_scores.ipynb #b793bc67
 def score_next(
     model: Model,
     log: EventLog,
@@ -59,8 +59,23 @@ def score_next(
 ) -> pd.DataFrame:
     """How well the user and the cascade of the next event are ranked, beside two simple rules.
 
-    It scores this many `events` drawn from `log`, which the fit should not have seen. `behind` is
-    how far a method's reciprocal rank is below the model's, and `behind_se` the standard error.
+    Args:
+        model: Any model.
+        log: One log, which the fit should not have seen.
+        history: The events before it.
+        events, seed: How many events of `log` to score, and the seed that draws them.
+
+    Returns:
+        A row for each thing `ranked` and each `method` ("model", "most active" and "most recent"),
+        with the mean `reciprocal_rank`, `hits_at_1`, `hits_at_3` and `hits_at_10`. `behind` is how
+        far a method's reciprocal rank is below the model's, and `behind_se` the standard error.
+
+    Example:
+        >>> import mic
+        >>> model = mic.Model([[1], [1]], [[0, 0.5], [0, 0]], kernel=mic.Exponential(1))
+        >>> train, test = mic.simulate(model, 100, seed=0).split()
+        >>> mic.score_next(model, test, train, events=10).loc["user", "hits_at_3"].to_dict()
+        {'model': 1.0, 'most active': 1.0, 'most recent': 1.0}
     """
     model, whole = aligned(model, as_events(log).as_one(), history)
     scored, start = (

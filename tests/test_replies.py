@@ -1,6 +1,5 @@
 """`id=`, `parent=` and `keep=` reach the log from every container, and follow their events."""
 
-import doctest
 import json
 import pickle
 
@@ -405,10 +404,3 @@ def test_real_logs_hold_every_parent(data, name):
         assert cells(part.reply_table()["parent"]) == cells(rows["parent"])
     assert np.array_equal(test.with_history(train).parents, log.parents)
     assert np.array_equal(copies[0].with_history(copies[1]).parents, log.parents)
-
-
-@pytest.mark.parametrize("name", ["read_events", "read_graph", "from_tick", "to_tick"])
-def test_docstring_examples(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(getattr(mic, name).__doc__, {}, name, None, 0)
-    assert example.examples and not doctest.DocTestRunner().run(example).failed

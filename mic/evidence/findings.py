@@ -26,14 +26,14 @@ from ..notation.sequences import as_events
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #eb2b55c8
+# %% ../../nbs/09_evidence/85_findings.ipynb #3bdbe825
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
 
     The results are `edges`, `links`, `influencers`, `origins` and `sentences()`.
 
-    Attributes:
+    Args:
         log: The events that were analysed.
         model: The best by validation, fitted to all of them. Its own parameters are not tested.
         scores: The ladder of models, on held-out events.

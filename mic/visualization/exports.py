@@ -214,7 +214,7 @@ def drafted(folder: Path, obsolete: Callable[[Path], Iterable[str]]) -> Iterator
                     _abandon(draft, error, finished)
             raise
 
-# %% ../../nbs/10_visualization/50_exports.ipynb #dd3b73ac
+# %% ../../nbs/10_visualization/50_exports.ipynb #ee72ba64
 def make_folder(folder: str | os.PathLike[str]) -> Path:
     """`folder`, created if need be."""
     path = Path(folder).expanduser()
@@ -293,8 +293,8 @@ def write_findings(findings: Findings, folder: str | os.PathLike[str]) -> None:
 
     Example:
         >>> import mic, pandas as pd
-        >>> log = mic.simulate(mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1)), 1000, seed=0)
-        >>> mic.write_findings(mic.analyze(log), "out")
+        >>> model = mic.Model([[1]], [[0.5]], kernel=mic.Exponential(1))
+        >>> mic.write_findings(mic.analyze(mic.simulate(model, 3000, seed=0)), "out")
         >>> list(pd.read_csv("out/edges.csv"))[:5]
         ['source', 'target', 'evidence', 'q_value', 'supported']
     """

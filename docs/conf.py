@@ -24,3 +24,4 @@ myst_heading_anchors = 3
 
 autodoc_default_options = {"members": True, "undoc-members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
+napoleon_use_param = False  # or arguments that share a line would each repeat it

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.axes import Axes
 
@@ -16,6 +17,7 @@ from mic.visualization.descriptions import describe_settings
 from mic.visualization.exports import write_tables
 
 TRUTH = assorted_model(users=8, seed=0)
+NEWS = pd.DataFrame({"news": [0, 1, 0, 2, 0]}, [0, 500, 600, 1190, 1300])
 TAKE_A_MODEL = [
     name
     for name in mic.__all__
@@ -34,7 +36,8 @@ def log():
 def fitted(log):
     """A fit that has never heard of the last user."""
     known = log.split(0.8)[0].select(users=range(7))
-    return mic.fit(known, variant="pooled", terms="habit,latest,crowd", shrinkage=1, period=24)
+    settings = {"terms": "habit,latest,crowd", "shrinkage": 1, "period": 24, "covariates": NEWS}
+    return mic.fit(known, variant="pooled", **settings)
 
 
 @pytest.mark.parametrize("name", TAKE_A_MODEL)
@@ -42,7 +45,7 @@ def test_function_takes_a_fit_and_a_log_with_a_stranger(name, fitted, log, tmp_p
     history, recent = log.split(0.8)
     arguments = {"model": fitted, "models": {"one": fitted}, "log": recent, "history": history}
     arguments |= {"time": 5.0, "times": [1.0, 5.0], "duration": 5.0, "horizon": 20.0, "runs": 5}
-    arguments |= {"path": tmp_path / "file"}
+    arguments |= {"path": tmp_path / "file", "covariates": NEWS}
     required = {"users": [0], "cascade": 1, "factor": 2.0}
     parameters = inspect.signature(function := getattr(mic, name)).parameters
     arguments |= {

@@ -21,7 +21,6 @@ OTHER_NAMES = {
     "evidence.scores.diagnostics": "activity_match ranked_activity Residuals",
     "evidence.uncertainty": "interaction_test Summary",
     "evidence.scores.backtesting": "Backtest",
-    "evidence.findings": "Findings",
     "visualization.layout": "Layers",
     "visualization.model_plots": "plot_validation",
     "visualization.activity_plots": "plot_against_theory",

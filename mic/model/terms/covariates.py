@@ -268,7 +268,7 @@ class Covariates(_Steps):
         )
         return known | ({self.matrix: old.cascades} if earlier.same_cascades else {})
 
-# %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #e9b6d365
+# %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #1b9bf9e6
 def _term_of(model: Any) -> Covariates:
     for term in model.added_terms:
         if isinstance(term, Covariates):
@@ -295,7 +295,7 @@ def covariate_table(model: Any, log: Log, *, by: str = "covariate") -> pd.DataFr
         >>> rng = np.random.default_rng(0)
         >>> times = np.append(rng.uniform(0, 1000, 1000), rng.uniform(400, 450, 500))
         >>> log = mic.EventLog.from_frame(pd.DataFrame({"time": times}), user=None, cascade=None)
-        >>> outage = pd.DataFrame({"outage": [1, 0]}, index=[400, 450])
+        >>> outage = pd.DataFrame({"outage": [0, 1, 0]}, index=[0, 400, 450])
         >>> model = mic.fit(log, variant="pooled", terms=[], covariates=outage)
         >>> round(mic.covariate_table(model, log).loc["outage", "rate"])
         10
@@ -332,9 +332,9 @@ def with_covariates(model: Any, covariates: pd.DataFrame) -> Any:
         >>> rng = np.random.default_rng(0)
         >>> times = np.append(rng.uniform(0, 1000, 1000), rng.uniform(400, 450, 500))
         >>> log = mic.EventLog.from_frame(pd.DataFrame({"time": times}), user=None, cascade=None)
-        >>> outage = pd.DataFrame({"outage": [1, 0]}, index=[400, 450])
+        >>> outage = pd.DataFrame({"outage": [0, 1, 0]}, index=[0, 400, 450])
         >>> model = mic.fit(log, variant="pooled", terms=[], covariates=outage)
-        >>> again = mic.with_covariates(model, outage.set_axis([1000, 1100]))
+        >>> again = mic.with_covariates(model, outage.set_axis([0, 1000, 1100]))
         >>> round(mic.expected_counts(again, 100, history=log).sum() / 100)
         11
     """

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['KEPT_TOPICS', 'keep_largest', 'analyze']
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #a52a6adb
+# %% ../../nbs/09_evidence/90_analysis.ipynb #85cef7b4
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,8 @@ from .findings import Findings
 from .scores.holdout import NO_BETTER
 from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
-from .testing import fit_null, run_tests
+from .silences import closed_up, without_strays
+from .testing import Tests, fit_null, run_tests
 from ..model.parameters import Model, report_of
 from ..notation.clock import Duration
 from ..notation.errors import InputError, MicWarning, check_count, check_number, some, warn
@@ -23,7 +24,8 @@ from ..notation.logs import Log
 from ..notation.sequences import as_events
 from ..optimizer.fitting import fit
 from ..optimizer.jobs import MAX_CASCADES, Job, candidate_edges, check_fittable, gather, read_data
-from ..optimizer.pooled.pooled_fit import Fitted, PooledFit
+from ..optimizer.pooled.maximisation import Problem
+from ..optimizer.pooled.pooled_fit import PooledFit
 from ..optimizer.running.progress import Progress
 from ..optimizer.ties import judge_ties
 from ..optimizer.window_concerns import window_concerns
@@ -50,13 +52,12 @@ def keep_largest(log: Log, topics: int | None, rest: str | None) -> Log:
     )
     return kept.changed(notes=(*kept.notes, note))
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #3a4dffcc
-def _final_fits(steps: PooledFit, ladder: Ladder, graph: Any) -> tuple[Model, Fitted]:
-    """The best model of all the events, and the one without a network."""
-    job, problem, steps.trials = steps.job, steps.problem_for(ladder.recipe), ladder.trials
-    null = fit_null(steps, ladder.recipe, problem)
+# %% ../../nbs/09_evidence/90_analysis.ipynb #f93aea02
+def _best_model(steps: PooledFit, ladder: Ladder, graph: Any, problem: Problem | None) -> Model:
+    """Of all the events."""
+    job, steps.trials = steps.job, ladder.trials
     if ladder.paper is None:
-        return steps.solve(ladder.recipe, problem=problem).model, null
+        return steps.solve(ladder.recipe, problem=problem).model
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MicWarning)  # they stay in the model's report
         model = fit(
@@ -69,7 +70,21 @@ def _final_fits(steps: PooledFit, ladder: Ladder, graph: Any) -> tuple[Model, Fi
         )
     return model.with_report(
         replace(report_of(model), chosen=("tau", "beta", "penalty", "shrinkage"))
-    ), null
+    )
+
+
+def _fit_and_test(
+    job: Job, tested: Job, ladder: Ladder, graph: Any, fdr: float, seed: Any
+) -> tuple[Model, Tests]:
+    """The best model of `job`, and the tests of its twin without long silences."""
+    steps = PooledFit(tested)
+    null = fit_null(steps, ladder.recipe, problem := steps.problem_for(ladder.recipe))
+    if tested is job:
+        model = _best_model(steps, ladder, graph, problem)
+    else:
+        model = _best_model(PooledFit(job), ladder, graph, None)
+    del problem  # it is larger than all else
+    return model, run_tests(steps, ladder.recipe, null, fdr, seed, model)
 
 
 def _concerns(job: Job, ladder: Ladder) -> list[str]:
@@ -100,7 +115,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "events), and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #754d8cae
+# %% ../../nbs/09_evidence/90_analysis.ipynb #f79a059b
 def analyze(
     log: Log,
     graph: Any = None,
@@ -121,7 +136,7 @@ def analyze(
         log: The events: one log, or `Sequences`.
         graph: Who may influence whom, as for `fit`. Without one, anybody may.
         fdr: The share of the supported edges, and of the supported links, that may be false.
-            Below 0.1 more decoys are needed, and the tests take longer.
+            It is an estimate. It draws the line, and changes no evidence and no q-value.
         seed: Of the decoys.
         topics: How many of the largest topics to keep: all of up to 200, or else 50.
         rest: A name under which to gather the other topics. Without it they are left out.
@@ -150,7 +165,7 @@ def analyze(
     if not 0.01 <= check_number("fdr", fdr) <= 0.5:
         raise InputError(f"fdr is a share of false calls, from 0.01 to 0.5; got {fdr!r}. Try 0.1.")
     whole_log = as_events(log)
-    log = keep_largest(whole_log, topics, rest)
+    log = keep_largest(without_strays(whole_log), topics, rest)
     check_fittable(masked := as_events(log, given_first))
     candidates, mismatch = candidate_edges(log, graph)
     given = gather(log, None, variant="pooled", given_first=given_first, covariates=covariates)
@@ -159,14 +174,12 @@ def analyze(
         job = Job(
             masked, candidates, given, threads=threads, progress=whole, data=read_data(log, given)
         )
+        tested, skipped = closed_up(job)
         with whole.part(time_limit) as part:
-            ladder = climb_ladder(replace(job, progress=part))
-        model, null = _final_fits(steps := PooledFit(job), ladder, graph)
-        tests = run_tests(steps, null, fdr, seed, model)
-    notes, concerns = (
-        (*log.notes, *mismatch, *_placeholder_notes(log)),
-        tuple(_concerns(job, ladder)),
-    )
+            ladder = climb_ladder(replace(tested, progress=part))
+        model, tests = _fit_and_test(job, tested, ladder, graph, fdr, seed)
+    notes = (*log.notes, *skipped, *mismatch, *_placeholder_notes(log))
+    concerns = tuple(_concerns(tested, ladder))
     for concern in concerns:
         warn(concern)
     model = model.with_report(

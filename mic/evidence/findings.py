@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Findings']
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #a39b54ff
+# %% ../../nbs/09_evidence/85_findings.ipynb #65d951fd
 import html
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,21 +12,24 @@ from typing import Any, Self
 import pandas as pd
 
 from . import measures, sentences
-from .pairs.edges import COLUMNS
+from .pairs.power import power
+from .pairs.sizes import COLUMNS
 from .testing import Tests
 from ..model.parameters import Model
 from ..model.terms.covariates import covariate_table
 from ..notation.clock import Duration, to_duration
 from ..notation.errors import InputError, warn
+from ..notation.events import EventLog
 from ..notation.labels import locate
 from ..notation.logs import Log
 from ..notation.sequences import as_events
+from ..optimizer.pooled.pooled_fit import sample_of
 
 # %% ../../nbs/09_evidence/85_findings.ipynb #bd5e1adb
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #3bdbe825
+# %% ../../nbs/09_evidence/85_findings.ipynb #b7c9627a
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
@@ -75,14 +78,20 @@ class Findings:
 
     @cached_property
     def edges(self) -> pd.DataFrame:
-        """Who acts after whom: the supported pairs first."""
-        return _labelled(self.tests.edges.table, self.log.users)
+        """Who acts after whom: the supported pairs first, and then the others by their evidence."""
+        table = self.tests.edges.table[[*COLUMNS, "together", "mutual", "note"]]
+        if self.log.unit:
+            quick = table["supported"] & (table["lag"] < sentences.REFLEX)
+            table = table.assign(note=table["note"].mask(quick, sentences.TOO_QUICK))
+        return _labelled(table, self.log.users)
 
     @cached_property
     def links(self) -> pd.DataFrame:
         """Which topics feed each other: the supported pairs first."""
         if self.tests.links is None:
-            return self.edges[COLUMNS][:0].assign(mutual=False, route="", timing=0.0, choice=0.0)
+            return self.edges[COLUMNS][:0].assign(
+                mutual=False, route="", timing=0.0, choice=0.0, note=""
+            )
         return _labelled(self.tests.links.table, self.log.cascades)
 
     @cached_property
@@ -106,8 +115,8 @@ class Findings:
 
     @cached_property
     def power(self) -> pd.DataFrame:
-        """Roughly the `strength` that an edge would need to be found half the time."""
-        return measures.power(self.tests.edges, self.tests.sample)
+        """Roughly the `strength` at which half of the edges that are planted in this log are found."""
+        return power(self.tests.edges, self.tests.sample, self.tests.null, self.fdr)
 
     def around(self, source: Any, target: Any, reach: Duration | None = None) -> pd.DataFrame:
         """The target's events per event of the source, at lags up to `reach` on either side.
@@ -131,19 +140,28 @@ class Findings:
                 f"reach={reach!r} is longer than the decoys' shifts, so their range will hold real responses."
             )
         return measures.before_and_after(
-            self.tests.sample, test.shifts, self.tests.tick, (one, other), length
+            self.tests.sample, test.shifts, self.tests.null.model.family.tick, (one, other), length
         )
+
+    def timeline(self) -> EventLog:
+        """The events on one clock, with any sequences end to end, for pictures."""
+        return sample_of(self.log)[0].log
 
     def sentences(self) -> list[str]:
         """The findings in plain words, each with how sure it is."""
         tested = self.tests.edges, len(self.log), self.fdr, self.log.unit
         return [
-            *sentences.about_edges(self.edges, self.power, *tested),
+            *sentences.about_edges(self.edges, *tested),
+            *(
+                []
+                if self.edges["supported"].any()
+                else sentences.about_power(self.power, self.log.unit)
+            ),
             *sentences.about_influencers(self.influencers),
             *sentences.about_together(self.edges),
             *sentences.about_links(self.links, self.fdr),
             *sentences.about_covariates(self.covariates),
-            *sentences.about_scores(self.scores),
+            *sentences.about_scores(self.scores, bool(self.tests.edges.pairs)),
         ]
 
     def __repr__(self) -> str:

@@ -74,7 +74,7 @@ def plot_around(
     ax.legend(frameon=False, fontsize=8, loc="upper left", reverse=True)
     return ax
 
-# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #8493a5c6
+# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #a216ad49
 def _reaching(ax: Axes, evidence: Any, sets: int, least: float, **style: Any) -> None:
     levels = np.sort(evidence[evidence >= least])
     counts = np.arange(len(levels), -1, -1) / max(sets, 1)
@@ -103,8 +103,8 @@ def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None
     """
     edges, links = findings.tests.edges, findings.tests.links
     if of == "edges":
-        real, decoys, sets = edges.leading, edges.decoys, len(edges.shifts.offsets)
-        least, label, what = 4.0, "Evidence for an edge (log-likelihood)", "users"
+        real, decoys, sets = edges.leading, edges.rivals.values, edges.rivals.sets
+        least, label, what = 0.2, "Evidence for an edge", "users"
     elif of in ("timing", "choice") and links is not None:
         real, decoys, sets = links.table[of].to_numpy(), links.decoys[of], links.sets
         least, label, what = 1.0, f"Evidence for a link: {of} (z)", "topics"
@@ -114,7 +114,7 @@ def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None
         )
     ax = axes(ax, (5, 3.2))
     top, most = (
-        max(3 * least, real.max(initial=0), decoys.max(initial=0)),
+        max(3, real.max(initial=0), decoys.max(initial=0)),
         max((real >= least).sum(), (decoys >= least).sum() / max(sets, 1), 5),
     )
     ax.set(
@@ -131,7 +131,7 @@ def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None
             ha="center",
             color=GREY,
         )
-    ticks = np.outer(10.0 ** np.arange(7), [1, 2, 5] if top < 100 * least else [1]).ravel()
+    ticks = np.outer(10.0 ** np.arange(-1, 7), [1, 2, 5] if top < 100 * least else [1]).ravel()
     ax.set_xticks(ticks[(ticks >= least) & (ticks <= 1.15 * top)])
     for axis in (ax.xaxis, ax.yaxis):
         axis.set(

@@ -107,14 +107,14 @@ def _picker(name: str, counts: pd.Series) -> widgets.Dropdown:
     options = [("—", -1), *((str(counts.index[i]), int(i)) for i in order)]
     return widgets.Dropdown(options=options, description=name, style=_STYLE)
 
-# %% ../../nbs/10_visualization/45_explorers.ipynb #b2036ad8
+# %% ../../nbs/10_visualization/45_explorers.ipynb #a0875a7b
 class Explorer(widgets.VBox):
     """The two-layer view of a model, with controls."""
 
     def __init__(self, model: Model | Findings, log: EventLog) -> None:
         self.findings = model.checked(log) if isinstance(model, Findings) else None
         if isinstance(model, Findings):
-            log, model = model.tests.sample.log, model.model
+            log, model = model.timeline(), model.model
         self.model = model = model.including(log)
         self.events = model.align(log)
         self.layers = self.estimated = layers_layout(model, log)

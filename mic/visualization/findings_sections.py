@@ -97,24 +97,26 @@ def _links_section(findings: Findings) -> Section:
     )
     return [explanation, *_pairs_table(found, findings.log.unit)] if len(found) else []
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #c2936134
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #f25be640
 def _decoys_section(findings: Findings) -> Section:
     edges, links, unit = findings.tests.edges, findings.tests.links, findings.log.unit
-    panels = ["edges"] + ["timing", "choice"] * (links is not None)
+    panels = ["edges"] * (tried := bool(edges.pairs and edges.rivals.sets))
+    if not (panels := panels + ["timing", "choice"] * (links is not None)):
+        return []
     method = (
         f"Every pair of users was also tested {counted(len(edges.shifts.offsets), 'time')} with the "
         f"source shifted in time. Responses of up to {lag_in_words(edges.lags[-1], unit)} were "
         "looked for; slower influence was not tested."
-    )
+    ) * tried
     if links is not None:
         method += (
             f" Topics were tested on {links.sets} logs with the topics shifted apart (timing), and on "
             f"{links.sets} with each user's topics shuffled (choice)."
         )
     caption = "Pairs that reach each level of evidence. Where blue runs with grey there is nothing to find."
-    caption += " A gap is not enough: an edge must also beat a bound from theory, and a link both its tests."
+    caption += " A link must pass both its tests." * (links is not None)
     draw = [partial(lambda of, ax: plot_decoys(findings, of, ax=ax), of) for of in panels]
-    return [method, figure(caption, (min(4.6 * len(draw), 10.2), 3.1), *draw)]
+    return [method.strip(), figure(caption, (min(4.6 * len(draw), 10.2), 3.1), *draw)]
 
 
 def _scores_section(findings: Findings) -> Section:

@@ -115,7 +115,7 @@ def _node_table(points: Any, events: Floats, rgb: Floats, labels: pd.Index) -> p
     }
     return pd.DataFrame(columns, labels)
 
-# %% ../../nbs/10_visualization/15_layout.ipynb #ba6dac5e
+# %% ../../nbs/10_visualization/15_layout.ipynb #62de6064
 def _supported(table: pd.DataFrame) -> pd.DataFrame:
     edges = table.loc[table["supported"], ["source", "target", "strength"]]
     return edges.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
@@ -137,7 +137,7 @@ def _edges_of(model: Model | Findings | None, log: EventLog, graph: Any) -> list
 
 def _events_of(model: Model | Findings | None, log: EventLog | None) -> EventLog:
     if isinstance(model, Findings):
-        return model.checked(log).tests.sample.log
+        return model.checked(log).timeline()
     if log is None:
         raise InputError("The layers need the log too: plot_layers(model, log).")
     return log if model is None else model.align(log)

@@ -79,7 +79,7 @@ def _by_block(model: Model, test: Log, history: Log, blocks: int) -> Floats:
     tables = (likelihood_table(model, log.take(group)) for group in groups)
     return np.transpose([table[["events", "timing", "cascade"]].sum() for table in tables])
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #d59db862
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #26185118
 def score_models(
     models: Mapping[str, Model],
     test: Log,
@@ -88,6 +88,7 @@ def score_models(
     blocks: int = 20,
     given_first: bool = False,
     below: Mapping[str, str] | None = None,
+    baseline: str = "poisson",
 ) -> pd.DataFrame:
     """A row for each model and for a Poisson baseline fitted to `history`.
 
@@ -95,7 +96,7 @@ def score_models(
     `cascade`. `gain` is its lead over the baseline and `behind` its distance from the best, each
     with a standard error. A model that rules out a test event scores −∞, with an infinite error.
     With `given_first`, each window's first instant is neither scored nor counted. `below` names,
-    for some models, another to measure a `step` from.
+    for some models, another to measure a `step` from, and `baseline` one to measure all gains from.
     """
     test, history = as_events(test, given_first), as_events(history, given_first)
     _check_test(scored := test.scored_part())
@@ -121,7 +122,7 @@ def score_models(
     rows = {
         name: (
             *(part.sum() / len(scored) for part in (totals[name], timing, cascade)),
-            *with_error(totals[name] - totals["poisson"], count),
+            *with_error(totals[name] - totals[baseline], count),
             *with_error(best - totals[name], count),
             test.unit or "the log's own",
         )

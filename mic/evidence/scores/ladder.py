@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'LADDER', 'LadderConstants', 'Ladder', 'climb_ladder']
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #daa02b84
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #79702d65
 import warnings
 from bisect import bisect
 from collections.abc import Collection
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .evaluation import score_models
+from ...kernels.rhythm import Rhythm
 from ...likelihood.scoring import likelihood_parts
 from ...model.parameters import Model
 from ...model.terms.registry import KINDS
@@ -22,6 +23,7 @@ from ...notation.logs import Log
 from ...optimizer.fitting import fit
 from ...optimizer.jobs import MIN_EVENTS_TO_CHOOSE, Job
 from ...optimizer.paper.rough_fit import rough_fit
+from ...optimizer.pooled.hours import Hours
 from ...optimizer.pooled.pooled_fit import PooledFit, Recipe, choose_recipes
 
 # %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #5182d166
@@ -74,7 +76,7 @@ def _by_rung(recipes: list[Recipe], data: Collection[str]) -> dict[str, Recipe]:
     ]
     return {rung: recipes[max(bisect(heights, i) - 1, 0)] for i, rung in enumerate(rungs)}
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #c6a03e2c
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #a83c50c0
 def _score(model: Model, test: Log, history: Log) -> float:
     terms = likelihood_parts(model, test, history)
     return terms.total / len(terms.log)
@@ -100,8 +102,12 @@ def _paper(job: Job, rival: float) -> tuple[Model, float, str]:
 
 def _table(models: dict[str, Model], rungs: list[str], test: Log, train: Log) -> pd.DataFrame:
     """A rung that is not among the `models` repeats the one below."""
-    order = ["poisson", *(rung for rung in rungs if rung in models)]
-    table = score_models(models, test, train, below=dict(zip(order[1:], order, strict=False)))
+    base, order = "poisson", [rung for rung in rungs if rung in models]
+    if "arrivals" in models:
+        base = str(score_models({"arrivals": models["arrivals"]}, test, train)["score"].idxmax())
+    below = dict(zip(order, [base, *order], strict=False))
+    table = score_models(models, test, train, below=below, baseline=base)
+    table.loc["poisson"] = table.loc[base]
     table = table.reindex(["poisson", *rungs, "mic"])
     table[["score", "gain", "gain_se"]] = table[["score", "gain", "gain_se"]].ffill()
     table.loc[[rung for rung in rungs if rung not in models], ["step", "step_se"]] = 0.0
@@ -121,6 +127,10 @@ def climb_ladder(job: Job) -> Ladder:
     for rung, recipe in rungs.items():
         if rung == "habits" or rung in recipe.terms:
             models[rung] = steps.solve(recipe, LADDER.tolerance, problem).model
+    chosen = list(models)[-1]
+    if "newcomers" in recipes[-1].terms:
+        constant = Recipe(("newcomers",), recipes[-1].strengths, Hours(Rhythm()))
+        models["arrivals"] = steps.solve(constant, LADDER.tolerance).model
     notes = {rung: "" if rung in models else "turned down by validation" for rung in rungs}
     validation = {rung: recipe.score for rung, recipe in rungs.items()}
     models["mic"], validation["mic"], notes["mic"] = _paper(steps.job, recipes[-1].score)
@@ -132,5 +142,5 @@ def climb_ladder(job: Job) -> Ladder:
         validation["mic"] > recipes[-1].score and not job.data
     )  # it has no place for covariates
     paper = models["mic"] if better else None
-    table["chosen"] = table.index == ("mic" if paper else list(models)[-2])
+    table["chosen"] = table.index == ("mic" if paper else chosen)
     return Ladder(table[COLUMNS], recipes[-1], steps.trials, paper)

@@ -17,7 +17,7 @@ from ...model.features.samples import Sample
 from ...notation.compiled import Floats
 from ...optimizer.pooled.pooled_fit import Fitted
 
-# %% ../../../nbs/09_evidence/70_topics/25_link_lags.ipynb #5c24e00c
+# %% ../../../nbs/09_evidence/70_topics/25_link_lags.ipynb #8b508886
 def _boxes(lags: Floats, events: Floats, tick: float) -> Floats:
     order = np.argsort(lags)
     passed = np.cumsum(events[order] + 1e-9)
@@ -41,7 +41,7 @@ def link_lags(sample: Sample, null: Fitted, edges: pd.DataFrame, candidates: Any
     lags, events = map(np.concatenate, zip(*own_terms, ([longest], [0.0]), strict=True))
     own = between = _boxes(lags[lags <= longest], events[lags <= longest], tick)
 
-    linked, incoming = edges[edges["supported"] | edges["together"]], None
+    linked, incoming = edges[edges["linked"]], None
     if linked["events"].sum() >= LINKS.least_linked * len(log):
         typical = np.outer(linked["lag"], LINKS.lag_spread).ravel()
         between = _boxes(

@@ -4,7 +4,7 @@
 __all__ = ['timing_scores', 'taste_level', 'fresh_choices', 'choice_scores', 'ByFlows', 'pull_scores', 'ByPulls', 'LinkTest',
            'find_links']
 
-# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #4fdff430
+# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #e614c5c3
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.special import kl_div
 
 from ..decoys import calendar_step, decoys_above, q_values
-from ..pairs.edges import COLUMNS, with_intervals
+from ..pairs.sizes import COLUMNS, with_intervals
 from ..placebos import shifted, shuffled_cascades
 from .flows import Flows, Lags, fit_flows
 from .method import LINKS
@@ -171,7 +171,7 @@ class ByPulls:
             "route": _routes(own, np.maximum(every - own, 0)),
         }
 
-# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #5d127de2
+# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #411c26c0
 @dataclass(frozen=True)
 class LinkTest:
     """The links of a log, and what they were measured against."""
@@ -237,6 +237,15 @@ def find_links(
         choice=choice[0],
     )
     table["mutual"] = table["supported"] & (q <= fdr)[np.lexsort((source, target))]
+    table["note"] = np.select(
+        [q < 1, table["timing"] < way.least, table["choice"] < way.least],
+        [
+            "",
+            "the target comes no more often after the source",
+            "the target is not favoured over other topics",
+        ],
+        "decoys reach this as often",
+    )
     table = table.sort_values(["supported", "evidence"], ascending=False, ignore_index=True)
-    shown = table[[*COLUMNS, "mutual", "route", "timing", "choice"]]
+    shown = table[[*COLUMNS, "mutual", "route", "timing", "choice", "note"]]
     return LinkTest(shown, {"timing": timing[1], "choice": choice[1]}, sets, way)

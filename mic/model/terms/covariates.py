@@ -143,7 +143,7 @@ class _Steps(Term):
         index = pd.Index(to_dates(self.times, origin), name="time")
         return {"covariates": pd.DataFrame(self.values, index, list(self.names))}
 
-# %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #9309c938
+# %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #9fce105f
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Covariates(_Steps):
     """`weights` [user + 1, bin] is in events per unit of time, while the series is at its scale."""
@@ -215,6 +215,11 @@ class Covariates(_Steps):
 
     def settled(self) -> Self:
         return replace(self, times=np.zeros(1), values=self.values[-1:])
+
+    def skipping(self, start: float, end: float) -> Self:
+        times = np.where(self.times > end, self.times - (end - start), self.times.clip(max=start))
+        latest = np.append(np.diff(times) > 0, True)
+        return replace(self, times=times[latest], values=self.values[latest])
 
     def check(self, users: int, cascades: int) -> None:
         rows, count, bins = len(self.times), len(self.names), len(self.series)

@@ -51,7 +51,7 @@ class Earlier(NamedTuple):
         name, weights = self.term.name, self.term.weights[self.users][:, bins] * factors
         return {name: weights, f"{name}_mix": mix_of(self.term.by_taste[bins])}
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #8e17a44c
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #c796280c
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Fitted:
     weights: Any = (
@@ -114,6 +114,10 @@ class _Fitted:
     def outside(self, past: Past) -> Floats | None:
         """[event, column]: what it knows beside the log, as densities in time, for tests to hold fixed."""
         return None
+
+    def skipping(self, start: float, end: float) -> Self:
+        """On a clock from which the time between `start` and `end` has been cut out."""
+        return self
 
     def check(self, users: int, cascades: int) -> None:
         """Refuse parameters that do not suit a model of this size, if `Pooled` does not hold them."""

@@ -73,9 +73,9 @@ def _gains(pace: Pace, late: Sample, hours: Hours) -> Floats:
     mean = pace.personal @ (profile * times).reshape(-1, width).sum(axis=0) / times.sum()
     return np.log(profile[bins] * pace.personal[users, bins % width] / mean[users])
 
-# %% ../../../nbs/06_optimizer/60_pooled/10_hours.ipynb #fd991353
+# %% ../../../nbs/06_optimizer/60_pooled/10_hours.ipynb #4dd1ff73
 DAY = 86400.0
-DAYS_IN_USUAL_UNITS = (1000 * DAY, DAY, 1440.0, 24.0, 1.0)
+DAYS_IN_USUAL_UNITS = (1000 * DAY, DAY, 1440.0, 24.0, 1.0, 1 / 365.25, 1 / 365)
 LEAST_BUNCHING = 15.0  # Rayleigh's statistic: chance gives this once in three million
 SMOOTHINGS, STRENGTHS = (2.0, 1.0, 0.5), (1e6, 300.0, 100.0, 30.0, 10.0, 3.0)
 
@@ -91,13 +91,13 @@ def day_length(sample: Sample, tick: float) -> float | None:
     if sample.log.unit or len(sample.windows) > 1:
         return DAY if sample.log.unit else None
     best, most = None, LEAST_BUNCHING
-    for day in DAYS_IN_USUAL_UNITS:
+    for day in (*DAYS_IN_USUAL_UNITS, *(tick * ticks for ticks in DAYS_IN_USUAL_UNITS[:4] if tick)):
         if not max(24 * tick, sample.longest / 50_000) <= day <= sample.longest / 2:
             continue
         starts = np.unique(sample.lines.times[sample.gaps > day / 12])
         starts = starts[starts <= sample.windows[0, 0] + sample.longest // day * day]
         bunching = abs(np.exp(2j * np.pi * starts / day).sum()) ** 2 / max(len(starts), 1)
-        if bunching > max(most, len(starts) / 400):
+        if bunching > max(most * (1 + 1e-6), len(starts) / 400):
             best, most = day, bunching
     return best
 

@@ -70,7 +70,7 @@ def sample_of(log: Log, period: Any = None) -> tuple[Sample, float]:
     )
     return Sample.of(log, 4 * np.diff(log.windows).max() + 4 * tick, multiple), tick
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #c48a3bfb
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #ee9799ab
 class Recipe(NamedTuple):
     """What the last fit is to be made of."""
 
@@ -100,8 +100,9 @@ class Fitted(NamedTuple):
     model: Model
     rates: Floats  # [event]; NaN for history
     events: dict[str, Floats]  # for each block of weights, the events that each bin accounts for
+    background: Floats  # the rates without the terms that were to be set apart
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #f8fecc29
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #e4a68460
 @dataclass
 class PooledFit:
     """The steps of one job. `analyze` uses them one by one."""
@@ -135,7 +136,11 @@ class PooledFit:
 
     @serial_blas()
     def solve(
-        self, recipe: Recipe, tolerance: float | None = None, problem: Problem | None = None
+        self,
+        recipe: Recipe,
+        tolerance: float | None = None,
+        problem: Problem | None = None,
+        apart: Collection[str] = (),
     ) -> Fitted:
         """Fit all the events by `recipe`. `problem`, from `problem_for`, may be shared by several calls."""
         job, strengths, problem = self.job, recipe.strengths, problem or self.problem_for(recipe)
@@ -158,12 +163,15 @@ class PooledFit:
         tolerance = tolerance or 1000 * job.tolerance
         top = climb(problem, blocks, strengths, tolerance, job.max_rounds, job.progress)
         report = self._report(recipe._replace(terms=tuple(terms)), top, tolerance * problem.events)
-        rates = np.full(len(self.sample.log), np.nan)
-        rates[problem.expect.events] = top.point.rates
+        rates, background = np.full((2, len(self.sample.log)), np.nan)
+        rates[problem.expect.events] = background[problem.expect.events] = top.point.rates
+        if len(others := {k: x for k, x in top.point.blocks.items() if k not in apart}) < len(
+            top.point.blocks
+        ):
+            background[problem.expect.events] = problem.expect(others)[0]
         model = as_model(problem, top.point.blocks, strengths, job.candidates).with_report(report)
-        return Fitted(
-            model, rates, {name: top.point.counts[name].sum(axis=0) for name in implied(terms)}
-        )
+        events = {name: top.point.counts[name].sum(axis=0) for name in implied(terms)}
+        return Fitted(model, rates, events, background)
 
     @serial_blas()
     def problem_for(self, recipe: Recipe) -> Problem:

@@ -36,6 +36,7 @@ docs: $(READY)  ## Build the site into build/site
 	$(BIN)/python -m tools.site
 
 reproduce: $(READY)  ## Run the experiments in full and rewrite their results in docs/results
+	$(BIN)/pip install --quiet --editable ".[peers]"
 	ls -r nbs/11_experiments/[1-9]*_experiments.ipynb | MIC_REPRODUCE=1 OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
 		xargs -n 1 -P 2 $(BIN)/python -m tools.outputs
 

@@ -16,7 +16,7 @@ from mic.commands.cli import main
 pytestmark = pytest.mark.filterwarnings("ignore:.*(placeholder|clock)")
 
 DAY = 86400
-TRUE = {("u0", "u1"), ("u0", "u2")}
+TRUE = {("u0", "u1"), ("u0", "u2"), ("u3", "u4")}
 
 
 def pairs(table, column="supported"):
@@ -59,9 +59,10 @@ def findings(log):
 
 def test_it_finds_the_edges_and_nothing_else(findings):
     assert pairs(findings.edges) == TRUE and not pairs(findings.links)
-    assert pairs(findings.edges, "together") == {("u3", "u4")}
+    quick = findings.edges.eval("quick = note.str.startswith('quicker')", engine="python")
+    assert pairs(quick, "quick") == {("u3", "u4")} and "one program" in findings.sentences()[2]
     assert findings.edges.query("supported").eval("lower < 0.4 < upper").all()
-    assert findings.influencers.index.tolist() == ["u0"]
+    assert findings.influencers.index.tolist() == ["u0", "u3"]
     assert "[deleted]" not in " ".join(findings.sentences()) and "[deleted]" in findings.notes[-1]
     assert np.isclose(findings.origins.sum(), 1) and findings.origins.idxmax() == "own past"
 
@@ -150,7 +151,7 @@ def test_findings_survive_pickling(findings):
 
 
 def test_the_layers_and_the_explorer_show_what_is_supported(findings, log):
-    assert len(mic.layers_layout(findings).user_edges) == 2
+    assert len(mic.layers_layout(findings).user_edges) == 3
     explorer = mic.explorer(findings, log)
     explorer.user.value = log.users.get_loc("u1")
     assert "1 supported" in explorer.details.value and not explorer.status.value
@@ -162,7 +163,7 @@ def test_the_command(frame, findings, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     frame.replace({"user": {"u0": "@u0", "u2": "<b>u2"}}).to_csv("events.csv", index=False)
     assert main(["analyze", "events.csv", "--time-unit", "s"]) == 0
-    assert "“@u0” → “u1”" in capsys.readouterr().out
+    assert "after “@u0”" in capsys.readouterr().out
     edges, network = pd.read_csv("mic-analyze/edges.csv"), nx.read_gexf("mic-analyze/network.gexf")
     assert np.allclose(edges["evidence"], findings.edges["evidence"], atol=0.02)
     drawn = [ends for *ends, layer in network.edges(data="layer") if layer == "user"]

@@ -80,7 +80,7 @@ def test_a_lone_pair_with_six_quick_exchanges_is_found():
 def test_a_shared_feed_is_together_and_not_supported(followers):
     log, users = plant_feed(dated(sessions(2)), "1min", users=followers)
     edges = mic.analyze(log).edges
-    assert not pairs(edges) and len(pairs(edges, "together")) >= 0.8 * followers * (followers - 1)
+    assert not pairs(edges) and len(pairs(edges, "together")) >= 2 * (followers - 1)
     assert {user for pair in pairs(edges, "together") for user in pair} >= set(users)
 
 

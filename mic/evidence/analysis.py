@@ -115,7 +115,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "events), and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #f79a059b
+# %% ../../nbs/09_evidence/90_analysis.ipynb #c596422f
 def analyze(
     log: Log,
     graph: Any = None,
@@ -151,7 +151,7 @@ def analyze(
         `Findings`. Its `edges` between users and `links` between topics have the columns `source`,
         `target`, `evidence`, `q_value`, `supported`, `strength` (the target's extra events per
         event of the source) with `lower` and `upper`, the median `lag`, `events` and `events_se`.
-        Edges add `together`, and links `mutual`, `route`, `timing` and `choice`.
+        Both have `mutual` and `note`. Edges add `together`, and links `route`, `timing` and `choice`.
 
     Example:
         >>> import mic, numpy as np

@@ -155,7 +155,7 @@ def plant_edges(
     )
     return planted, {(log.users[source], log.users[target]) for source, target in pairs}
 
-# %% ../../nbs/09_evidence/60_placebos.ipynb #0708e562
+# %% ../../nbs/09_evidence/60_placebos.ipynb #9a38cdc2
 def scheduled(period: float, cycles: int, users: int = 40, seed: Any = 0) -> pd.DataFrame:
     """Events by `users` who each act three times in a slot of their own, in each of so many `cycles`."""
     rng = np.random.default_rng(seed)
@@ -178,8 +178,9 @@ def plant_feed(
     times = log.times[0] + ((times - log.times[0]) / tick).round() * tick if tick else times
     cascades = rng.choice(log.cascade_index, items)[item]
     added = [x[(times >= log.start) & (times <= log.end)] for x in (chosen[user], times, cascades)]
-    user, times, cascades = map(np.append, (log.user_index, log.times, log.cascade_index), added)
-    planted = log.changed(
-        user_index=user, times=times, cascade_index=cascades, **_NO_REPLIES, kept=None
-    )
+    fields = {
+        name: np.append(getattr(log, name), x)
+        for name, x in zip(("user_index", "times", "cascade_index"), added, strict=True)
+    }
+    planted = log.changed(**fields, **_NO_REPLIES, kept=None)
     return planted, list(log.users[chosen])

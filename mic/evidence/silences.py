@@ -16,7 +16,7 @@ from ..notation.clock import format_duration, to_dates
 from ..notation.logs import Log
 from ..optimizer.jobs import MIN_EVENTS_TO_CHOOSE, Job
 
-# %% ../../nbs/09_evidence/58_silences.ipynb #29eb613a
+# %% ../../nbs/09_evidence/58_silences.ipynb #4fb9a841
 STRAYS = 0.002  # of the events: too few to learn anything from
 
 
@@ -58,7 +58,8 @@ def without_strays(log: Any) -> Log:
 
 def closed_up(job: Job) -> tuple[Job, list[str]]:
     """`job` on a clock without long silences, and a note for each."""
-    notes, tick, removed = [], resolution(job.log.times), []
+    notes, tick = [], resolution(job.log.times)
+    removed: list[tuple[float, float]] = []
     while silence := _silence(log := job.log):
         before, start, end = silence
         rest, early = log.duration - (end - start), np.arange(len(log)) < before

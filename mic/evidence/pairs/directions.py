@@ -15,7 +15,7 @@ from .occasions import Occasions
 from .pair_method import PAIRS
 from ...notation.compiled import Floats, Integers, compiled
 
-# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #a84d8873
+# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #455f92fc
 @compiled
 def _turns(at: Occasions, first: Integers, times: Floats, pairs: Integers, edges: Floats) -> Floats:
     """[pair, bin, 5]: turns seen and expected by age, the same for comebacks, and ties in the first bin.
@@ -51,7 +51,8 @@ def count_turns(at: Occasions, pairs: Integers, edges: Floats) -> pd.DataFrame:
     lines = np.searchsorted(at.users[order], np.arange(len(at.first))), at.times[order]
     sides = [np.array(x, np.int64, order="C") for x in (pairs, pairs[:, ::-1])]
     counts = np.array([_turns(at, *lines, side, edges) for side in sides]).cumsum(axis=2)
-    best = deviance(*counts.sum(axis=0)[..., :2].T, 1.0).round(6).argmax(axis=0)
+    both = counts.sum(axis=0).T
+    best = deviance(both[0], both[1], 1.0).round(6).argmax(axis=0)
     seen, expected, returned, due, ties = counts[:, np.arange(len(pairs)), best].transpose(2, 0, 1)
     more = due * PAIRS.tempering / (1 - PAIRS.tempering)  # here habits get their full credit
     columns = {"reach": edges[1:][best], "ties": ties[0]}

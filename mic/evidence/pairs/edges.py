@@ -21,7 +21,7 @@ from ...optimizer.pooled.pair_gains import pair_gains
 from ...optimizer.pooled.screening import Screen
 from ...optimizer.running.progress import Progress
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #7fb1e533
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #bcf630c6
 PAIR, MEETING = ["source", "target"], ["shift", "source", "target"]
 FLOORS = {"prompt": PAIRS.least_gain, "exchange": PAIRS.remarkable_exchange}
 

@@ -17,7 +17,7 @@ from ...kernels.steps import ladder
 from ...model.features.samples import Sample
 from ...notation.compiled import Floats, Integers, compiled
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #e7deca19
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #7a7afdb8
 @compiled
 def _latest_speakers(users: Integers, places: int) -> Integers:
     """[instant + 1, place]: the latest instants of different users before each, or -1."""
@@ -35,7 +35,7 @@ class _View(NamedTuple):
     """[instant, place]: the latest users to have acted, as seen on one clock."""
 
     users: Integers
-    ages: Floats  # infinite beyond the last bin
+    ages: Any  # in single precision; infinite beyond the last bin
     bins: Integers
 
 
@@ -123,8 +123,8 @@ def _by_cell(at: Occasions, view: _View, first: Integers, sources: Integers, cel
                     cells[0, bins[i, place], place] += at.seen[row]
                     cells[1, bins[i, place], place] += at.expected[row]
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #4e3fd4ed
-def deviance(seen: Floats, expected: Floats, cushion: float) -> Floats:
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #d67181b9
+def deviance(seen: Any, expected: Any, cushion: float) -> Floats:
     """Of a Poisson count, with the sign of its excess."""
     seen, expected = seen + cushion, expected + cushion
     return np.sign(seen - expected) * np.maximum(
@@ -156,17 +156,18 @@ def _both_ways(ahead: Any, back: Any, counted: Floats, users: int) -> pd.DataFra
             (ahead, back), np.split(number, [len(keys[0])]), strict=True
         )
     ]
-    listed = deviance(seen, expected, PAIRS.cushion) >= PAIRS.least_exchange
-    weights = listed * (seen - expected) / (expected + PAIRS.partner_prior)
+    alone = deviance(seen, expected, PAIRS.cushion).clip(0)
+    charged = expected + PAIRS.partner_prior / (1 + alone)
+    weights = (alone >= PAIRS.least_exchange) * (seen - expected) / charged
     sides = [tuple(x[weights[side[1]] > 0] for x in side) for side in sides]
     for _ in range(4):
-        weights *= _unexplained(sides, weights, counted, False) / (expected + PAIRS.partner_prior)
+        weights *= _unexplained(sides, weights, counted, False) / charged
     evidence = deviance(_unexplained(sides, weights, counted, True), expected, PAIRS.cushion)
     kept = evidence >= PAIRS.least_exchange
     source, target = np.divmod(pairs[kept], users)
     return pd.DataFrame({"source": source, "target": target, "exchange": evidence[kept]})
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #73e8b99b
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #0b7bac6b
 def _fit_shape(seen: Floats, expected: Floats, guess: Floats) -> Floats:
     """[age, place], drawn towards the `guess`, and scaled so that a typical answer weighs `turn`."""
     guesses = [guess[:, :1], guess[:1] / guess[0, 0]]
@@ -194,7 +195,7 @@ class Exchanges:
     ) -> None:
         self.at, self.edges, self.shifts, self.each = occasions, edges, shifts, each
         self.latest = _latest_speakers(occasions.users, PAIRS.places + 1)
-        self.counted = np.bincount(occasions.instant, occasions.seen, len(occasions.times))
+        self.counted: Any = np.bincount(occasions.instant, occasions.seen, len(occasions.times))
         gaps = occasions.idle[(occasions.seen > 0) & (occasions.idle < shifts.period / 2)]
         self.lag = PAIRS.patience * np.median(gaps) if len(gaps) else edges[-1]
         self.shape = self._guess(self.lag)

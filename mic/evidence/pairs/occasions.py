@@ -116,9 +116,9 @@ def find_occasions(
     first = by_user.indptr.astype(np.int64)
     return Occasions(users, times, first, instant.astype(np.int32), seen, expected, idle)
 
-# %% ../../../nbs/09_evidence/64_pairs/10_occasions.ipynb #b23f986d
+# %% ../../../nbs/09_evidence/64_pairs/10_occasions.ipynb #126e2153
 def plain_occasions(sample: Sample, tick: float = 0.0) -> Occasions:
     """With every event counted in full, and no rhythm."""
     rows = np.ones(len(sample.log.users) + 1)
     common = Common(Pace(Rhythm(), rows[:, None]), 0.0, tick, rows[:0], rows[:, None], rows)
-    return find_occasions(sample, sample.scored * 1.0, common, np.random.default_rng(0))
+    return find_occasions(sample, sample.scored.astype(float), common, np.random.default_rng(0))

@@ -21,7 +21,7 @@ from ...optimizer.pooled.pair_gains import as_targets, pair_gains
 from ...optimizer.pooled.pooled_fit import Fitted
 from ...optimizer.pooled.screening import FEWEST_EVENTS
 
-# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #56336f9d
+# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #da7f3ce9
 class _Planter:
     """Plants edges in copies of pairs of users, and gives their gains."""
 
@@ -32,8 +32,8 @@ class _Planter:
             lags,
             np.random.default_rng(0),
         )
-        self.family: Any = null.model.family
-        self.past = Past(Sample.of(sample.log), self.family.common)
+        family: Any = null.model.family
+        self.family, self.past = family, Past(Sample.of(sample.log), family.common)
 
     def _answers(self, pairs: Integers, strength: float, within: float) -> tuple[Any, ...]:
         """The pair, time, cascade and rate of each planted event."""

@@ -99,7 +99,7 @@ class _Responses:
             shares = np.maximum(shares * np.where(ratios < 2, ratios**power, ratios), 1e-12)
         self.parts = (self.sizes * self.heights[self.cells]).sum(axis=1) / self.rates[self.row]
 
-# %% ../../../nbs/09_evidence/64_pairs/50_sizes.ipynb #3ad6de3a
+# %% ../../../nbs/09_evidence/64_pairs/50_sizes.ipynb #4c24346b
 def _errors(fit: _Responses, stretch: Integers, by_stretch: Floats) -> Floats:
     """Relative to each edge's size. `by_stretch` is [user, stretch], the shares of their events."""
     count, (keys, number) = (
@@ -141,8 +141,8 @@ def measure(targets: Targets, table: pd.DataFrame, tick: float) -> pd.DataFrame:
         ranks * PAIRS.stretches // (ranks.max() + 1),
         np.repeat(np.arange(users), np.diff(targets.first)),
     )
-    by_stretch = np.bincount(owners * PAIRS.stretches + stretch, minlength=users * PAIRS.stretches)
-    by_stretch = by_stretch.reshape(users, -1) / np.maximum(np.diff(targets.first), 1)[:, None]
+    counts = np.bincount(owners * PAIRS.stretches + stretch, minlength=users * PAIRS.stretches)
+    by_stretch = counts.reshape(users, -1) / np.maximum(np.diff(targets.first), 1)[:, None]
     scored = np.bincount(owners, targets.weight > 0, users)
     sizes = pd.DataFrame(0.0, table.index, ["events", "events_se", "lag"])
     for passed in (True, False):

@@ -4,7 +4,7 @@
 __all__ = ['CALENDAR', 'DECOYS', 'calendar', 'calendar_step', 'Shifts', 'choose_shifts', 'DecoyConstants', 'q_values',
            'decoys_above']
 
-# %% ../../nbs/09_evidence/62_decoys.ipynb #6586a2a1
+# %% ../../nbs/09_evidence/62_decoys.ipynb #79459b68
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,17 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .schedules import SCHEDULES, schedule_period
+from ..kernels.steps import HAIR
 from ..model.features.samples import Sample
 from ..notation.compiled import Floats
 from ..optimizer.pooled.hours import DAY, day_length
 
-# %% ../../nbs/09_evidence/62_decoys.ipynb #5ecfa7d4
+# %% ../../nbs/09_evidence/62_decoys.ipynb #fe9b5b73
 CALENDAR = (7 * DAY, DAY, 3600.0, 60.0)
 
 
 def calendar(sample: Sample, tick: float) -> list[float]:
     """A week, a day, an hour and a minute. With no sign of a day, a tick is taken for a second."""
-    second = (day_length(sample, tick) or DAY * tick) / DAY  # a wrong guess does no harm
+    second = (
+        day_length(sample, tick, any_unit=True) or DAY * tick
+    ) / DAY  # a wrong guess does no harm
     return [second * unit for unit in CALENDAR if 0 < second * unit >= tick]
 
 
@@ -44,17 +47,20 @@ class Shifts:
     start: float
     period: float
     longest_lag: float  #: that can be tested: a longer response would reach into the decoys
+    hair: float = 0.0  #: keeps rounding from turning a tie into a response
 
     def clock(self, times: Floats, offset: float) -> Floats:
         """When events at `times` look for sources that were moved by `offset`."""
-        return self.start + (times - self.start - offset) % self.period if offset else times
+        if not offset:
+            return times
+        return self.start + (times - self.start - offset + self.hair) % self.period - 2 * self.hair
 
 
 def _step(sample: Sample, tick: float, count: int) -> float:
     """For shifts within the windows: it keeps the calendar, and any schedule."""
     step = calendar_step(sample, tick, count + 1)
     step *= math.ceil(sample.longest / SCHEDULES.most_cycles / step)
-    shortest = step * 1.02 if day_length(sample, tick) else 4 * tick
+    shortest = step * 1.02 if day_length(sample, tick, any_unit=True) else 4 * tick
     slots = np.diff(sample.windows[:2, 0]).tolist()
     period = schedule_period(sample, shortest, slots + calendar(sample, tick)[:2])
     if not period or abs(step / period - max(round(step / period), 1)) < 0.002:
@@ -73,7 +79,7 @@ def choose_shifts(sample: Sample, tick: float, count: int, rng: np.random.Genera
         longest = min(step / 2, sample.longest / 4)
     nearest = np.arange(1, min((slots - 1) // 2, 3 * count // 4) + 1)
     offsets = step * rng.choice(nearest, min(count // 2, len(nearest)), replace=False)
-    return Shifts(np.append(offsets, -offsets), start, slots * step, longest)
+    return Shifts(np.append(offsets, -offsets), start, slots * step, longest, HAIR * tick / 10)
 
 # %% ../../nbs/09_evidence/62_decoys.ipynb #3b21c3ea
 class DecoyConstants(NamedTuple):

@@ -143,10 +143,10 @@ def _on_one_scale(
         units,
     )
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #31b08e3e
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #c218ed06
 def _reverse_gains(screen: Screen, pairs: Integers) -> Floats:
     """Of each row (source, target, response), at that response's lag, the next, or a shorter one."""
-    clock, gains = screen.targets.times + (screen.tick or 1e-6 * screen.lags[0]), []
+    clock, gains = screen.targets.times + (0.999 * screen.tick or 1e-6 * screen.lags[0]), []
     for source, target, response in pairs.tolist():
         tried = np.array([target]), source, screen.lags, np.array([response // 2 + 2])
         gains.append(pair_gains(screen.targets, clock, *tried, screen.tick)[0, 0])

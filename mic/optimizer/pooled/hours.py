@@ -73,7 +73,7 @@ def _gains(pace: Pace, late: Sample, hours: Hours) -> Floats:
     mean = pace.personal @ (profile * times).reshape(-1, width).sum(axis=0) / times.sum()
     return np.log(profile[bins] * pace.personal[users, bins % width] / mean[users])
 
-# %% ../../../nbs/06_optimizer/60_pooled/10_hours.ipynb #4dd1ff73
+# %% ../../../nbs/06_optimizer/60_pooled/10_hours.ipynb #d335a32b
 DAY = 86400.0
 DAYS_IN_USUAL_UNITS = (1000 * DAY, DAY, 1440.0, 24.0, 1.0, 1 / 365.25, 1 / 365)
 LEAST_BUNCHING = 15.0  # Rayleigh's statistic: chance gives this once in three million
@@ -86,12 +86,16 @@ def hours_for(rhythm: Rhythm, unit: str | None) -> Hours:
     return Hours(rhythm, 7 if weekly and len(rhythm.profile) % 7 == 0 else 1)
 
 
-def day_length(sample: Sample, tick: float) -> float | None:
-    """The length of a day on the log's clock, if that is known or shows."""
+def day_length(sample: Sample, tick: float, any_unit: bool = False) -> float | None:
+    """The length of a day on the log's clock, if that is known or shows.
+
+    For `any_unit`, a ticking clock's day is sought among multiples of the tick alone.
+    """
     if sample.log.unit or len(sample.windows) > 1:
         return DAY if sample.log.unit else None
     best, most = None, LEAST_BUNCHING
-    for day in (*DAYS_IN_USUAL_UNITS, *(tick * ticks for ticks in DAYS_IN_USUAL_UNITS[:4] if tick)):
+    in_ticks = [tick * ticks for ticks in DAYS_IN_USUAL_UNITS[:4] if tick]
+    for day in in_ticks if any_unit and tick else (*DAYS_IN_USUAL_UNITS, *in_ticks):
         if not max(24 * tick, sample.longest / 50_000) <= day <= sample.longest / 2:
             continue
         starts = np.unique(sample.lines.times[sample.gaps > day / 12])

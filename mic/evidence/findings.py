@@ -29,7 +29,7 @@ from ..optimizer.pooled.pooled_fit import sample_of
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #b7c9627a
+# %% ../../nbs/09_evidence/85_findings.ipynb #f425205f
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
@@ -128,8 +128,9 @@ class Findings:
             raise InputError(
                 f"{source!r} has no events in this log, so there is nothing to line up."
             )
-        lags = test.table.query(f"source == {one} and target == {other}")["lag"]
-        usual = 6 * lags.item() if len(lags) else test.lags[len(test.lags) // 2]
+        both = f"source == {other} and target == {one} and mutual"
+        lags = test.table.query(f"(source == {one} and target == {other}) or ({both})")["lag"]
+        usual = 6 * lags.max() if len(lags) else test.lags[len(test.lags) // 2]
         length = (
             min(usual, test.shifts.longest_lag)
             if reach is None

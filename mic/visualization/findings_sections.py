@@ -24,7 +24,7 @@ from mic.visualization.model_sections import (
 )
 from .pages import Section, figure, table, without_folders
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #cd76aa81
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #823f72bd
 ROWS, PICTURES = 15, 6
 
 
@@ -47,8 +47,12 @@ def _pairs_table(rows: pd.DataFrame, unit: str | None) -> Section:
     return [table(frame, evidence=".1f", q=".2g", events=",.0f"), more]
 
 
-def _pictures(findings: Findings, rows: pd.DataFrame, caption: str) -> dict[str, Any]:
-    pairs = zip(rows["source"].head(PICTURES), rows["target"].head(PICTURES), strict=True)
+def _pictures(
+    findings: Findings, rows: pd.DataFrame, caption: str, most: int = PICTURES
+) -> dict[str, Any]:
+    """Of the first pairs, each in one direction only."""
+    ends = rows[["source", "target"]]
+    pairs = ends[~ends.apply(frozenset, axis=1).duplicated()].head(most).itertuples(index=False)
     panels = [partial(lambda pair, ax: plot_around(findings, *pair, ax=ax), pair) for pair in pairs]
     size = (9.6 if len(panels) > 1 else 4.8), 2.9 * -(-len(panels) // 2)
     return figure(caption, size, *panels, columns=2)
@@ -60,15 +64,17 @@ def _edges_section(findings: Findings) -> Section:
         return []
     caption = (
         "The target's events around the source's, per 100 of the source's. Grey is the range and mean when "
-        "the source is shifted in time. A clear edge is a step up at 0 that leaves the grey. One that "
-        "does not look so rests on the model's view of which events were unexpected: trust it less."
+        "the source is shifted in time. A one-way edge is a step up at 0 that leaves the grey, and a "
+        "conversation is a hump on both sides. One that does not look so rests on the model's view of "
+        "who was likely to act: trust it less."
     )
     people = people.rename(
         columns={"events": "own events", "triggered": "events that follow", "q_value": "q"}
     )
     return [
         "“Per 100” is how many more events the target has for every 100 of the source. The sizes of "
-        "edges that only just passed are likely to be overstated.",
+        "edges that only just passed are likely to be overstated. Sizes count only what is beyond the target's "
+        "own habits, so in a conversation they are small, and can be 0 although the two take turns.",
         *_pairs_table(found, findings.log.unit),
         _pictures(findings, found, caption),
         "The users after whom others act most, along supported edges alone, with 95% intervals:",
@@ -78,13 +84,8 @@ def _edges_section(findings: Findings) -> Section:
 
 def _together_section(findings: Findings) -> Section:
     rows = findings.edges.query("together")
-    rows = (
-        rows[~rows[["source", "target"]].apply(frozenset, axis=1).duplicated()]
-        if len(rows)
-        else rows
-    )
     caption = "The clearest of these pairs. The first of each is taken as the source, which means nothing."
-    return [_pictures(findings, rows.head(2), caption)] if len(rows) else []
+    return [_pictures(findings, rows, caption, 2)] if len(rows) else []
 
 
 def _links_section(findings: Findings) -> Section:

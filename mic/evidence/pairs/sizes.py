@@ -99,7 +99,7 @@ class _Responses:
             shares = np.maximum(shares * np.where(ratios < 2, ratios**power, ratios), 1e-12)
         self.parts = (self.sizes * self.heights[self.cells]).sum(axis=1) / self.rates[self.row]
 
-# %% ../../../nbs/09_evidence/64_pairs/50_sizes.ipynb #4c24346b
+# %% ../../../nbs/09_evidence/64_pairs/50_sizes.ipynb #a7f1d83c
 def _errors(fit: _Responses, stretch: Integers, by_stretch: Floats) -> Floats:
     """Relative to each edge's size. `by_stretch` is [user, stretch], the shares of their events."""
     count, (keys, number) = (
@@ -163,7 +163,10 @@ def measure(targets: Targets, table: pd.DataFrame, tick: float) -> pd.DataFrame:
             fit.shares * fit.instants * _errors(fit, stretch, by_stretch), 1, scored[target]
         )
         errors *= np.maximum(events / (fit.shares * fit.instants), 1)  # tied events count as one
-        errors[np.bincount(fit.edge, minlength=len(rows)) == 0] = 1
+        # The information vanishes with the edge, but few events in reach cannot hide a large one.
+        errors = np.minimum(
+            errors, events + np.sqrt(np.bincount(fit.edge, minlength=len(rows))) + 1
+        )
         sizes.loc[rows.index] = np.column_stack([events, errors, _median_lags(fit, tick)])
         if passed:
             factors = np.maximum(1 - np.bincount(target, fit.shares, users), 1e-3)[owners]

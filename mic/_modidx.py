@@ -229,7 +229,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'mic/evidence/pairs/power.py'),
                                           'mic.evidence.pairs.power._Planter.__init__': ( '09_evidence/64_pairs/power.html#_planter.__init__',
                                                                                           'mic/evidence/pairs/power.py'),
-                                          'mic.evidence.pairs.power._Planter._answers': ( '09_evidence/64_pairs/power.html#_planter._answers',
+                                          'mic.evidence.pairs.power._Planter._planted': ( '09_evidence/64_pairs/power.html#_planter._planted',
                                                                                           'mic/evidence/pairs/power.py'),
                                           'mic.evidence.pairs.power._Planter.gains': ( '09_evidence/64_pairs/power.html#_planter.gains',
                                                                                        'mic/evidence/pairs/power.py'),

@@ -24,7 +24,7 @@ from mic.visualization.model_sections import (
 )
 from .pages import Section, figure, table, without_folders
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #823f72bd
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #e9f2cc18
 ROWS, PICTURES = 15, 6
 
 
@@ -73,8 +73,9 @@ def _edges_section(findings: Findings) -> Section:
     )
     return [
         "“Per 100” is how many more events the target has for every 100 of the source. The sizes of "
-        "edges that only just passed are likely to be overstated. Sizes count only what is beyond the target's "
-        "own habits, so in a conversation they are small, and can be 0 although the two take turns.",
+        "edges that only just passed are likely to be overstated. Sizes count only what is "
+        "beyond the target's own habits, so in a conversation they are small, and can be 0 "
+        "although the two take turns.",
         *_pairs_table(found, findings.log.unit),
         _pictures(findings, found, caption),
         "The users after whom others act most, along supported edges alone, with 95% intervals:",

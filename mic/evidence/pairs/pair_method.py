@@ -6,7 +6,7 @@ __all__ = ['PAIRS', 'PairConstants']
 # %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #c52a60ed
 from typing import NamedTuple
 
-# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #ceebf0d5
+# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #30c3f178
 class PairConstants(NamedTuple):
     """Every number that the pair test is built on. None has a unit of time."""
 
@@ -63,6 +63,9 @@ class PairConstants(NamedTuple):
     boxes: int = 12  # halvings of the lag when an edge is measured: from hours to seconds
     tail: float = 5  # median lags; longer boxes add more noise than responses
     stretches: int = 30  # enough for a standard error, and each far longer than a response
+    losses: float = (
+        1.25  # on the gain needed: screening, other sources and locks take about a fifth
+    )
     planted: int = 20  # edges at a time, of which half must be found
 
 

@@ -13,7 +13,7 @@ from .edges import EdgeTest
 from .pair_method import PAIRS
 from ...model.features.queries import Past, Queries
 from ...model.features.samples import Sample
-from ...model.features.timelines import Timelines, expand
+from ...model.features.timelines import expand
 from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog
 from ...notation.labels import is_placeholder
@@ -21,76 +21,51 @@ from ...optimizer.pooled.pair_gains import as_targets, pair_gains
 from ...optimizer.pooled.pooled_fit import Fitted
 from ...optimizer.pooled.screening import FEWEST_EVENTS
 
-# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #da7f3ce9
+# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #76307d75
 class _Planter:
-    """Plants edges in copies of pairs of users, and gives their gains."""
+    """Plants edges in a log, and gives their gains."""
 
     def __init__(self, sample: Sample, null: Fitted, lags: Floats) -> None:
-        self.sample, self.rates, self.lags, self.rng = (
-            sample,
-            null.rates,
-            lags,
-            np.random.default_rng(0),
-        )
-        family: Any = null.model.family
-        self.family, self.past = family, Past(Sample.of(sample.log), family.common)
+        self.sample, self.lags, self.rng = sample, lags, np.random.default_rng(0)
+        self.family: Any = null.model.family
 
-    def _answers(self, pairs: Integers, strength: float, within: float) -> tuple[Any, ...]:
-        """The pair, time, cascade and rate of each planted event."""
-        lines, tick = self.sample.lines, self.family.tick
+    def _planted(self, pairs: Integers, strength: float, within: float) -> EventLog:
+        log, lines, tick = self.sample.log, self.sample.lines, self.family.tick
         pair, cause = expand(lines.first[pairs[:, 0]], lines.first[pairs[:, 0] + 1])
         lags = self.rng.triangular(0, 0, within, len(cause))
         times = lines.times[cause] + (np.ceil(lags / tick) * tick if tick else lags)
-        kept = (self.rng.random(len(cause)) < strength) & (
-            times <= self.sample.window_of(lines.order[cause])[1]
-        )
-        pair, times, cascades = pair[kept], times[kept], lines.cascades[cause[kept]]
-        at = Queries(self.past, pairs[pair, 1], times)
-        rates = sum(
-            term.rate(at)[np.arange(len(at)), cascades] for term in self.family.terms if len(at)
-        )
-        return pair, times, cascades, rates + np.zeros(len(at))
+        kept = self.rng.random(len(cause)) < strength
+        kept &= times <= self.sample.window_of(lines.order[cause])[1]
+        added = pairs[pair, 1], times, lines.cascades[cause]
+        events = zip((log.user_index, log.times, log.cascade_index), added, strict=True)
+        users, times, cascades = (np.append(old, new[kept]) for old, new in events)
+        return EventLog(users, times, cascades, log.users, log.cascades, log.start, log.end)
 
-    def gains(self, pairs: Integers, strength: float, within: float) -> Floats:
-        log, lines = self.sample.log, self.sample.lines
-        copy, event = expand(lines.first[pairs.ravel()], lines.first[pairs.ravel() + 1])
-        pair, *planted = self._answers(pairs, strength, within)
-        known = lines.times[event], lines.cascades[event], self.rates[lines.order[event]]
-        users = np.append(copy, 2 * pair + 1)
-        times, cascades, rates = map(np.append, known, planted)
-        rates *= (np.bincount(users) / np.bincount(copy))[users]  # as a new fit would raise them
-        order = np.lexsort((cascades, users, times))
-        copies = EventLog(
-            users[order],
-            times[order],
-            cascades[order],
-            range(pairs.size),
-            log.cascades,
-            log.start,
-            log.end,
-        )
-        targets = as_targets(
-            Timelines(copies), rates[order], self.family.common.taste[pairs.ravel()]
-        )
+    def gains(self, pairs: Integers, strength: float, within: float) -> list[float]:
+        """The model's rates feel the planted events, so a target's habits take their part of them."""
+        planted = Sample.of(log := self._planted(pairs, strength, within))
+        asked = np.flatnonzero(np.isin(log.user_index, pairs[:, 1]))
+        at = Queries(Past(planted, self.family.common), log.user_index[asked], log.times[asked])
+        rates, own = np.full(len(log), np.nan), (np.arange(len(at)), log.cascade_index[asked])
+        rates[asked] = sum(term.rate(at)[own] for term in self.family.terms)
+        growth = np.diff(planted.lines.first) / np.maximum(np.diff(self.sample.lines.first), 1)
+        rates *= growth[log.user_index]  # as a new fit would raise them
+        targets = as_targets(planted.lines, rates, self.family.common.taste[:-1])
         tried = self.lags, np.array([len(self.lags)]), self.family.tick
-        return np.array(
-            [
-                pair_gains(targets, targets.times, np.array([v]), v + 1, *tried)[0, 0]
-                for v in range(0, pairs.size, 2)
-            ]
-        )
+        return [
+            pair_gains(targets, targets.times, np.array([source]), target, *tried)[0, 0]
+            for source, target in pairs.tolist()
+        ]
 
     def strength(self, users: Integers, events: int, within: float, needed: float) -> float:
         """At which half of the edges among `users` gain what is `needed`; infinite if 1 is too little."""
-        count, strength, tried = int(np.clip(40_000 // events, 6, 30)), min(5 / events**0.75, 1), []
+        count = min(len(users) // 2, PAIRS.planted, max(40_000 // events, 3))
+        strength, tried = min(5 / events**0.75, 1), []
         for step in (1, 1, 1, 0.7, 0.5, 0.5):
-            first = self.rng.integers(len(users), size=count)
-            pairs = users[
-                np.column_stack(
-                    [first, (first + self.rng.integers(1, len(users), count)) % len(users)]
-                )
+            draws = [
+                self.rng.permutation(users)[: 2 * count] for _ in range(min(-(-10 // count), 3))
             ]
-            gain = np.median(self.gains(pairs, strength, within))
+            gain = np.median([self.gains(x.reshape(-1, 2), strength, within) for x in draws])
             tried.append(strength * np.clip((needed / (gain + 0.1)) ** (step / 2), 1 / 3, 3))
             strength = min(tried[-1], 1)
         found = float(np.exp(np.log(tried[-3:]).mean()))
@@ -101,7 +76,11 @@ def power(test: EdgeTest, sample: Sample, null: Fitted, fdr: float) -> pd.DataFr
     """The strength at which edges would show, between typical users and busy ones, at three lags."""
     counts = np.diff(sample.lines.first) * ~is_placeholder(sample.log.users)
     active, rows = np.flatnonzero(counts >= FEWEST_EVENTS), []
-    needed = test.units["prompt"] * test.rivals.threshold(test.leading, fdr, PAIRS.planted // 2)
+    needed = (
+        PAIRS.losses
+        * test.units["prompt"]
+        * test.rivals.threshold(test.leading, fdr, PAIRS.planted // 2)
+    )
     planter = _Planter(sample, null, test.lags)
     for kind, share in {"typical": 0.5, "busy": 0.9}.items() if test.pairs else ():
         events = round(np.quantile(counts[active], share))

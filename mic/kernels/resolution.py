@@ -9,13 +9,14 @@ import numpy as np
 from ..notation.clock import clock_step
 from ..notation.compiled import Floats
 
-# %% ../../nbs/03_kernels/50_resolution.ipynb #b0c46277
+# %% ../../nbs/03_kernels/50_resolution.ipynb #bb2f1c9d
 COARSER_TICKS = (86400, 3600, 1000, 900, 600, 300, 100, 60, 30, 15, 10)  # in steps of the clock
 
 
-def _lattice(gaps: Floats) -> float:
+def _lattice(gaps: Floats, noise: float) -> float:
     """The step of which the shortest `gaps` are whole multiples, but for rounding; 0 if none."""
-    values = np.unique(gaps)[:500]
+    values = np.unique(gaps)
+    values = values[np.diff(values, prepend=-np.inf) > noise][:500]  # one gap has many roundings
     rises = np.diff(values, prepend=0)
     step = float(np.quantile(rises[rises > 1e-3 * np.quantile(rises, 0.9)], 0.1, method="lower"))
     ticks = values / step
@@ -31,7 +32,9 @@ def resolution(times: Floats) -> float:
     """The tick of `times`, which are in order within each sequence; 0 if they show none."""
     gaps = np.diff(times)
     gaps = gaps[gaps > 0]
-    if not len(gaps) or not (step := _lattice(gaps) or clock_step(np.sort(times))):
+    if not len(gaps) or not (
+        step := _lattice(gaps, 4 * np.spacing(np.abs(times).max())) or clock_step(np.sort(times))
+    ):
         return 0.0
     coarsest = 1
     for ticks in (

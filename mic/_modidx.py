@@ -481,7 +481,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'mic/evidence/topics/links.py'),
                                            'mic.evidence.topics.links.timing_scores': ( '09_evidence/70_topics/links.html#timing_scores',
                                                                                         'mic/evidence/topics/links.py')},
-            'mic.evidence.topics.method': { 'mic.evidence.topics.method.LinkConstants': ( '70_topics/method.html#linkconstants',
+            'mic.evidence.topics.method': { 'mic.evidence.topics.method.LinkConstants': ( '09_evidence/70_topics/method.html#linkconstants',
                                                                                           'mic/evidence/topics/method.py')},
             'mic.evidence.topics.pulls': { 'mic.evidence.topics.pulls.Pulls': ( '09_evidence/70_topics/pulls.html#pulls',
                                                                                 'mic/evidence/topics/pulls.py'),

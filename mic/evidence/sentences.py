@@ -53,7 +53,7 @@ def _how_sure(count: int, fdr: float) -> str:
 def _arrow(row: Any) -> str:
     return f"“{row.source}” → “{row.target}”"
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #6eda4923
+# %% ../../nbs/09_evidence/80_sentences.ipynb #343a6ea4
 REFLEX = 2.0  # seconds
 TOO_QUICK = "quicker than a person reads and answers"
 
@@ -134,9 +134,9 @@ def about_together(edges: pd.DataFrame) -> list[str]:
     rows = edges.loc[edges["together"], ["source", "target"]].itertuples(index=False)
     count = len(set(map(frozenset, rows)))
     return [
-        f"In {counted(count, 'pair')} of users the two act close together, in either order, but do not "
-        "take turns. A shared feed, one program or coordination would look so; these pairs are not "
-        "counted as influence."
+        f"In {counted(count, 'pair')} of users the two act close together, in either order, with no sign "
+        "of taking turns. A shared feed, one program, coordination, or weak influence both ways would "
+        "look so; these pairs are not counted as influence."
     ] * bool(count)
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #739f208e

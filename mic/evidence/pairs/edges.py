@@ -178,10 +178,10 @@ def _classified(
         guess_back=guesses["back"],
     )
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #28c5b2e4
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #1f5b5fbb
 REASONS = {
     "reverse": "the target leads, and the source follows",
-    "together": "the two coincide, and do not take turns",
+    "together": "the two coincide, with no sign of taking turns",
     "unclear": "no direction is clear",
     "chance": "decoys reach this as often",
     "untested": "the log is too short for decoys",

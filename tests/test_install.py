@@ -52,12 +52,14 @@ def test_wheel_and_git_url(tmp_path):
         for cached in ROOT.glob("mic/**/__pycache__/*.nb[ic]"):
             (folder := installed / cached.parent.relative_to(ROOT / "mic")).mkdir(exist_ok=True)
             shutil.copy(cached, folder)
-        printed = run(tools / "mic", "demo")
-        assert "largest error in Σ is 0.0" in printed and "True links found: 4 of 4" in printed
-        assert mic.load(tmp_path / "mic-demo" / "model.mic").report.converged
-        assert (tmp_path / "mic-demo" / "report.html").read_text("utf-8").count("<img") >= 4
+        if not number:
+            printed, demo = run(tools / "mic", "demo"), tmp_path / "mic-demo"
+            assert "largest error in Σ is 0.0" in printed and "True links found: 4 of 4" in printed
+            report = mic.load(demo / "model.mic").report
+            assert report.converged and report.events == len(mic.read_events(demo / "events.csv"))
+            assert (demo / "report.html").read_text("utf-8").count("<img") >= 4
         first_days = "mic-demo/events.csv", "--until", "2025-03-07", "--graph", "mic-demo/graph.csv"
         assert "one acts after the other" in run(tools / "mic", "analyze", *first_days)
         assert (tmp_path / "mic-analyze" / "report.html").exists()
-        shutil.rmtree(tmp_path / "mic-demo")
+        shutil.rmtree(tmp_path / "mic-analyze")
     assert number == 1

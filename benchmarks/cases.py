@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ import pandas as pd
 import mic
 from benchmarks import workloads
 from benchmarks.timing import Case, Figures
-from mic.experiments.results import real_log
+from mic.experiments.results import THREAD_LOGS, real_log
+from mic.notation.items import ITEMS
+from mic.simulator.forums import forum_log
 
 TAU = 6.0
 JOBS: dict[str, Any] = {
@@ -135,8 +138,11 @@ def simulation(library: str, users: int, events: float) -> Case:
 
 
 def write_workload(path: Path, name: str, size: float) -> Case:
-    """Simulate a log ahead of its fit, so that this adds nothing to the fit's memory."""
-    return Case(lambda: path.write_bytes(pickle.dumps(getattr(workloads, name)(size))), once=True)
+    """Simulate or read a log ahead of its fit, so that this adds nothing to the fit's memory."""
+    make = (
+        partial(workloads.real_threads, name) if name in THREAD_LOGS else getattr(workloads, name)
+    )
+    return Case(lambda: path.write_bytes(pickle.dumps(make(size))), once=True)
 
 
 def large_job(job: str, path: Path, threads: int | None = None) -> Case:
@@ -144,6 +150,8 @@ def large_job(job: str, path: Path, threads: int | None = None) -> Case:
     log, graph, truth = pickle.loads(path.read_bytes())
     settings = truth | {"penalty": 0} if job == "default" else {}
     _load_compiled_code(job)
+    if len(log.cascades) > ITEMS.most_cascades:
+        JOBS[job](forum_log(300, 70))
     return Case(lambda: JOBS[job](replace(log), graph, threads=threads, **settings), _report)
 
 

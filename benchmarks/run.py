@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import cases
 from benchmarks.page import DOCS, Page
 from benchmarks.timing import Figures, OutOfTime, Stopwatch
-from mic.experiments.results import REAL_LOGS, data_file
+from mic.experiments.results import REAL_LOGS, THREAD_LOGS, data_file
 
 JOB_NAMES = {"pooled": "Pooled fit", "analyze": "`analyze`", "default": "Default fit"}
 
@@ -58,13 +58,15 @@ class Run:
             self.watch.measure(cases.write_workload, path, name, size * self.size)
         return path
 
-    def large(self, label: str, job: str, path: Path, threads: int | None = None) -> Figures:
+    def large(
+        self, label: str, job: str, path: Path, threads: int | None = None, table: str = "large"
+    ) -> Figures:
         """Add the row of a job on a workload."""
         found = self.watch.measure(cases.large_job, job, path, threads, fresh=True, limit=600)
         cells = {"Work": label, "Time": self.timed(found)}
         cells |= {name.title(): f"{found[name]:,}" for name in ("events", "users") if name in found}
         cells["Peak memory"] = number(found.get("megabytes", np.nan) / 1000, " GB")
-        self.page.add("large", cells)
+        self.page.add(table, cells)
         return found
 
     @cached_property
@@ -120,6 +122,15 @@ def large(run: Run) -> None:
     run.watch.close()
 
 
+def threads(run: Run) -> None:
+    for name in THREAD_LOGS if run.size == 1 else ():
+        run.large(f"{name}: `analyze`", "analyze", run.workload(name, 1), table="threads")
+    path = run.workload("threads", 1)
+    run.large("100,000 simulated threads: pooled fit", "pooled", path, table="threads")
+    run.large("100,000 simulated threads: `analyze`", "analyze", path, table="threads")
+    run.watch.close()
+
+
 def tenfold(run: Run) -> None:
     both = run.elysee
     ten = run.large("Ten times élysée2017: pooled fit", "pooled", run.workload("elysee_size", 10))
@@ -170,7 +181,8 @@ def waits(run: Run) -> None:
 
 
 SECTIONS = {
-    each.__name__: each for each in (jobs, large, peers, simulations, reading, tenfold, waits)
+    each.__name__: each
+    for each in (jobs, large, threads, peers, simulations, reading, tenfold, waits)
 }
 
 

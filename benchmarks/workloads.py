@@ -1,4 +1,4 @@
-"""The simulated logs and models that the benchmarks run on."""
+"""The logs and models that the benchmarks run on."""
 
 from dataclasses import replace
 
@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 import mic
+from mic.experiments.results import reply_log
+from mic.simulator.forums import forum_log
 
 DAY = 86_400.0
 
@@ -71,6 +73,18 @@ def mostly_once(size: float = 1) -> tuple[mic.EventLog, None, dict]:
     times = (starts[session] + waited - waited[opens][session]).round() % (30 * DAY)
     cascades = np.where(rng.random(events) < 0.8, story[session], rng.integers(0, 10, events)) % 10
     return mic.EventLog(actors, times, cascades, range(users), range(10), 0, 30 * DAY), None, {}
+
+
+def threads(size: float = 1) -> tuple[mic.EventLog, None, dict]:
+    """A million posts in 100,000 threads, which are its cascades. Its parents are hidden."""
+    log = forum_log(round(100_000 * size), round(20_000 * size), replies=0.82)
+    events = log.user_index, log.times, log.item_index, log.users, log.items
+    return mic.EventLog(*events, log.start, log.end, log.origin, log.unit), None, {}
+
+
+def real_threads(name: str, size: float = 1) -> tuple[mic.EventLog, None, dict]:
+    """A real log whose cascades are its threads or links, whatever the `size`. Its parents are hidden."""
+    return replace(reply_log(name, threads=True), parents=None, replies=None), None, {}
 
 
 def network(users: int) -> mic.Model:

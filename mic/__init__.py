@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/99_api.ipynb #b1307343
+# %% ../nbs/99_api.ipynb #0b088612
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -48,6 +48,7 @@ _MODULES = {
     "evidence.scores.diagnostics": "residuals calibration",
     "evidence.uncertainty": "summary",
     "evidence.placebos": "placebo",
+    "evidence.replies.responses": "responses",
     "evidence.findings": "Findings",
     "evidence.analysis": "analyze",
     "visualization.layout": "layers_layout write_gexf",
@@ -59,6 +60,7 @@ _MODULES = {
     "visualization.activity_plots": "plot_activity plot_raster plot_forecast",
     "visualization.evaluation_plots": "plot_comparison plot_residuals plot_calibration",
     "visualization.evidence_plots": "plot_around plot_decoys",
+    "visualization.thread_plots": "plot_thread",
     "visualization.exports": "write_findings",
     "visualization.playgrounds": "playground",
     "visualization.explorers": "explorer",
@@ -92,11 +94,12 @@ PARSERS.update(
 )
 keep_old_paths()
 
-# %% ../nbs/99_api.ipynb #f0acc627
+# %% ../nbs/99_api.ipynb #c11bd8d5
 if TYPE_CHECKING:
     from mic.evidence.analysis import analyze as analyze
     from mic.evidence.findings import Findings as Findings
     from mic.evidence.placebos import placebo as placebo
+    from mic.evidence.replies.responses import responses as responses
     from mic.evidence.scores.backtesting import backtest as backtest
     from mic.evidence.scores.diagnostics import calibration as calibration, residuals as residuals
     from mic.evidence.scores.evaluation import compare as compare
@@ -192,3 +195,4 @@ if TYPE_CHECKING:
     )
     from mic.visualization.playgrounds import playground as playground
     from mic.visualization.reporting import report as report
+    from mic.visualization.thread_plots import plot_thread as plot_thread

@@ -180,7 +180,7 @@ def test_the_command_keeps_the_largest_of_too_many_topics(bursts, tmp_path, monk
     assert main(["fit", "events.csv"]) == 2
     assert main(["analyze", "events.csv", "--rest", "--no-report"]) == 0
     assert "The 50 largest of" in capsys.readouterr().out
-    assert len(pd.read_csv("mic-analyze/links.csv")) == 51 * 50
+    assert len(pd.read_csv("mic-analyze/links.csv")) == 50 * 49  # none with the gathered rest
 
 
 def test_fit_draws_no_conclusions_from_noise(tmp_path, monkeypatch, capsys):

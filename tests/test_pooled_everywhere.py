@@ -40,8 +40,21 @@ def fitted(log):
     return mic.fit(known, variant="pooled", **settings)
 
 
+@pytest.fixture(scope="module")
+def threads(log):
+    """The same events on 300 short threads and two standing topics, and a fit of their beginning."""
+    cascades = np.where(log.cascade_index == 2, 2 + (log.times // 5).astype(int), log.cascade_index)
+    log = log.changed(cascade_index=cascades, cascades=range(303))
+    known = log.split(0.8)[0].select(users=range(7))
+    return mic.fit(known, variant="pooled", terms="habit", shrinkage=1, covariates=NEWS), log
+
+
 @pytest.mark.parametrize("name", TAKE_A_MODEL)
-def test_function_takes_a_fit_and_a_log_with_a_stranger(name, fitted, log, tmp_path):
+@pytest.mark.parametrize("of_threads", [False, True])
+def test_function_takes_a_fit_and_a_log_with_a_stranger(
+    name, of_threads, fitted, log, threads, tmp_path
+):
+    fitted, log = threads if of_threads else (fitted, log)
     history, recent = log.split(0.8)
     arguments = {"model": fitted, "models": {"one": fitted}, "log": recent, "history": history}
     arguments |= {"time": 5.0, "times": [1.0, 5.0], "duration": 5.0, "horizon": 20.0, "runs": 5}

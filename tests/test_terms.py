@@ -10,7 +10,9 @@ from mic.likelihood.intensities import process_of
 from mic.model.features.queries import Past, Queries
 from mic.model.features.samples import Sample
 from mic.model.features.shrinkage import normalised
+from mic.model.features.threads import WAYS
 from mic.model.terms.covariates import Covariates
+from mic.model.terms.items import Items
 from mic.model.terms.registry import KINDS, USUAL_STRENGTHS
 from mic.optimizer.pooled.assembly import as_model, warm_blocks
 from mic.optimizer.pooled.expectation import Means
@@ -31,7 +33,13 @@ SERIES = Covariates(
     by_taste=np.array([0.1, 0.9, 0.5, 0.3]),
     cascades=np.array([[0, 0.2, 0.8], [1, 0, 0]]),
 )
-MODEL = assorted_model(users=USERS, seed=0).replace(added_terms=[SERIES])
+ITEMS = Items(
+    edges=np.array([0.0, 2, 7, 30]),
+    weights=RNG.uniform(0.002, 0.02, (USERS + 1, 6)),
+    choice=RNG.dirichlet([8] + [1] * (WAYS - 1), 3),
+    load=np.full(6, 0.5),
+)
+MODEL = assorted_model(users=USERS, seed=0).replace(added_terms=[ITEMS, SERIES])
 TERMS = {term.name: term for term in MODEL.family.terms}
 each_term = pytest.mark.parametrize("name", KINDS)
 
@@ -47,6 +55,7 @@ def test_the_integral_is_the_area_under_the_rate(name):
     events = rng.integers(0, [[USERS - 2], [120], [3]], (3, 150))
     events[0, (events[1] > 70) & (events[1] < 75)] = USERS - 2  # arrives within the window
     log = mic.EventLog(*events, range(USERS), range(3), 0, 130)
+    log = log.changed(item_index=rng.integers(-1, 20, 150), items=range(20))
     past = Past(Sample.of(log.between(40).with_history(log.between(end=40))), MODEL.family.common)
     users, times = np.repeat(np.arange(USERS), 90), np.tile(np.arange(41, 131.0), USERS)
     rates = TERMS[name].rate(Queries(past, users, times - 0.5)).sum(axis=1)
@@ -71,6 +80,21 @@ def test_simulated_events_are_those_that_the_rates_expect():
     assert (np.abs(cascades - chances) < 4 * np.sqrt(chances)).all()
 
 
+def test_simulated_items_are_those_that_the_likelihood_expects():
+    """Tilting the choice of thread, or the ages' weights, makes a model's own simulation less likely."""
+    history = mic.simulate(MODEL, 500, seed=5)
+    log = mic.simulate(MODEL, 4400, history=history, seed=6)
+    tilts = [
+        {"choice": normalised(ITEMS.choice * np.where(np.arange(WAYS) == way, factor, 1))}
+        for way in (0, 1, 3)
+        for factor in (0.6, 1.6)
+    ]
+    tilts += [{"weights": ITEMS.weights * np.repeat([x, 1 / x], 3)} for x in (0.5, 2)]
+    others = [MODEL.replace(added_terms=[replace(ITEMS, **tilt), SERIES]) for tilt in tilts]
+    truth, *scores = (mic.log_likelihood(model, log, history) for model in (MODEL, *others))
+    assert truth > max(scores) and set(log.items) & set(history.items)
+
+
 @pytest.fixture(scope="module", params=["history", "sequences"])
 def fitting(request):
     """A problem with every term, arbitrary blocks for it, and the log that it scores."""
@@ -84,7 +108,9 @@ def fitting(request):
         log = mic.simulate(ticking, 100, seed=0, sequences=40).given_first()
         whole = sample = Sample.of(log, gap=1000, multiple=24)
     problem = Problem(
-        sample, lay_out(whole, 0.5, Hours(MODEL.rhythm), {"covariates": SERIES}), Means()
+        sample,
+        lay_out(whole, 0.5, Hours(MODEL.rhythm), {"covariates": SERIES, "items": Items()}),
+        Means(),
     )
     problem.add(TERMS["network"])
     rng, blocks = np.random.default_rng(3), first_values(problem, problem.terms)
@@ -105,7 +131,11 @@ def test_expected_counts_are_derivatives(fitting):
     counts = problem.expect(blocks)[1]
     for name, block in blocks.items():
         step = 1e-5 * rng.random(block.shape)
-        up, down = (problem.expect(blocks | {name: block * np.exp(x)})[0] for x in (step, -step))
+        up, down = (
+            problem.expect(moved)[0]
+            * ITEMS.marks(problem.expect.past, moved)[problem.expect.events]
+            for moved in (blocks | {name: block * np.exp(x)} for x in (step, -step))
+        )
         slope = np.log(up / down).sum() / 2
         assert slope == pytest.approx(np.vdot(counts[name], step), rel=1e-5, abs=1e-12), name
 

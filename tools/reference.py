@@ -19,6 +19,7 @@ OTHER_NAMES = {
     "theory.effects": "triggered_in_others",
     "evidence.scores.evaluation": "score_models top_user_scores cascade_scores learning_curve",
     "evidence.scores.diagnostics": "activity_match ranked_activity Residuals",
+    "evidence.replies.responses": "Responses",
     "evidence.uncertainty": "interaction_test Summary",
     "evidence.scores.backtesting": "Backtest",
     "visualization.layout": "Layers",

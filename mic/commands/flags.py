@@ -78,7 +78,7 @@ _SELECTION: list[Flag] = [
     ("--min-events", "keep users with at least N events", _COUNT),
 ]
 
-# %% ../../nbs/12_commands/15_flags.ipynb #169476f9
+# %% ../../nbs/12_commands/15_flags.ipynb #5f4cdd55
 _READING: list[Flag] = [
     ("--user", "the column of users, by name or by position from 0", _COLUMN),
     (
@@ -106,6 +106,7 @@ _READING: list[Flag] = [
         "keep each cell whole, as one topic",
         {"dest": "tags", "action": "store_false"},
     ),
+    ("--item", "the column of threads or links", _COLUMN),
     ("--id", "the column of the posts' own ids", _COLUMN),
     ("--parent", "the column with the id of the post that each row answers", _COLUMN),
     ("--keep", "a column to keep with the events; may be repeated", _COLUMN | {"action": "append"}),
@@ -208,7 +209,7 @@ FLAGS = {
     "output": [],
 }
 
-# %% ../../nbs/12_commands/15_flags.ipynb #4a8aaacc
+# %% ../../nbs/12_commands/15_flags.ipynb #18668209
 _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
     "analyze": [
         (
@@ -221,7 +222,7 @@ _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
         (
             "model",
             "--top-cascades",
-            "keep the N largest topics (default: all of up to 200, or else 50)",
+            "keep only the N largest topics (default: every event is used)",
             _COUNT | {"dest": "topics"},
         ),
         (

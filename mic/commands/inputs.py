@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['say', 'select_events', 'read_inputs', 'read_covariates']
 
-# %% ../../nbs/12_commands/05_inputs.ipynb #0a6a6bd7
+# %% ../../nbs/12_commands/05_inputs.ipynb #d00ee7b8
 from typing import Any
 
 import pandas as pd
@@ -11,13 +11,14 @@ import pandas as pd
 from ..notation.errors import InputError, some
 from ..notation.events import EventLog
 from ..notation.graph import Graph
+from ..notation.items import arranged
 from ..notation.logs import Log
 from ..notation.text import printable
 from ..optimizer.fitting import check_fittable
 from ..reading.readers import read_events, read_graph
 from ..visualization.descriptions import describe_log
 
-# %% ../../nbs/12_commands/05_inputs.ipynb #3c41f712
+# %% ../../nbs/12_commands/05_inputs.ipynb #26bfba3f
 def say(*lines: Any) -> None:
     """Print lines, with any control characters from the data made harmless."""
     for line in lines:
@@ -67,6 +68,9 @@ def read_inputs(
     log = select_events(log, options["selection"])
     active = log.active_users(1)  # a selection keeps the labels of those whom it leaves no event
     say(f"Read {describe_log(active)}")
+    chosen = options.get("model", {})
+    if fittable and chosen.get("variants", [chosen.get("variant")]) == ["pooled"]:
+        log = arranged(log)
     try:
         if fittable:
             check_fittable(log)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Findings']
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #65d951fd
+# %% ../../nbs/09_evidence/85_findings.ipynb #1dbb756d
 import html
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +14,7 @@ import pandas as pd
 from . import measures, sentences
 from .pairs.power import power
 from .pairs.sizes import COLUMNS
+from .replies.responses import Responses, answer, has_parents, recorded_replies
 from .testing import Tests
 from ..model.parameters import Model
 from ..model.terms.covariates import covariate_table
@@ -24,17 +25,18 @@ from ..notation.labels import locate
 from ..notation.logs import Log
 from ..notation.sequences import as_events
 from ..optimizer.pooled.pooled_fit import sample_of
+from ..optimizer.pooled.screening import FEWEST_EVENTS
 
 # %% ../../nbs/09_evidence/85_findings.ipynb #bd5e1adb
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #f425205f
+# %% ../../nbs/09_evidence/85_findings.ipynb #24e57901
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
 
-    The results are `edges`, `links`, `influencers`, `origins` and `sentences()`.
+    The results are `edges`, `links`, `influencers`, `responses`, `origins` and `sentences()`.
 
     Args:
         log: The events that were analysed.
@@ -81,9 +83,25 @@ class Findings:
         """Who acts after whom: the supported pairs first, and then the others by their evidence."""
         table = self.tests.edges.table[[*COLUMNS, "together", "mutual", "note"]]
         if self.log.unit:
-            quick = table["supported"] & (table["lag"] < sentences.REFLEX)
+            quick = (
+                table["supported"]
+                & (table["events"] >= FEWEST_EVENTS)
+                & (table["lag"] < sentences.REFLEX)
+            )
             table = table.assign(note=table["note"].mask(quick, sentences.TOO_QUICK))
+        if has_parents(self.log):
+            counts = recorded_replies(self.log)[
+                table["source"].to_numpy(), table["target"].to_numpy()
+            ]
+            table = table.assign(replies=counts if len(table) else 0)
         return _labelled(table, self.log.users)
+
+    @cached_property
+    def responses(self) -> Responses | None:
+        """Who answered whom in `log`, as from `mic.responses`; None if it has no items and no parents."""
+        return (
+            answer(self.log, True) if self.log.items is not None or has_parents(self.log) else None
+        )
 
     @cached_property
     def links(self) -> pd.DataFrame:
@@ -101,7 +119,7 @@ class Findings:
 
     @cached_property
     def origins(self) -> pd.Series:
-        """Where activity comes from. Only the share of the supported edges is tested."""
+        """Where activity comes from. Only the supported edges' share is tested; the rest shift."""
         return measures.origins(self.model, self.log, self.influencers["triggered"].sum())
 
     @cached_property
@@ -121,7 +139,8 @@ class Findings:
     def around(self, source: Any, target: Any, reach: Duration | None = None) -> pd.DataFrame:
         """The target's events per event of the source, at lags up to `reach` on either side.
 
-        `mean`, `lowest` and `highest` are of the decoys.
+        `mean`, `lowest` and `highest` are of the decoys. In a log of threads only events of the
+        same thread count, unless the pair was found across them; `attrs["in_threads"]` says which.
         """
         test, (one, other) = self.tests.edges, locate(self.log.users, [source, target]).tolist()
         if not self.log.counts().iloc[one]:
@@ -129,7 +148,8 @@ class Findings:
                 f"{source!r} has no events in this log, so there is nothing to line up."
             )
         both = f"source == {other} and target == {one} and mutual"
-        lags = test.table.query(f"(source == {one} and target == {other}) or ({both})")["lag"]
+        rows = test.table.query(f"(source == {one} and target == {other}) or ({both})")
+        lags, in_threads = rows["lag"], test.threaded and not rows["prompted"].any()
         usual = 6 * lags.max() if len(lags) else test.lags[len(test.lags) // 2]
         length = (
             min(usual, test.shifts.longest_lag)
@@ -140,9 +160,12 @@ class Findings:
             warn(
                 f"reach={reach!r} is longer than the decoys' shifts, so their range will hold real responses."
             )
-        return measures.before_and_after(
-            self.tests.sample, test.shifts, self.tests.null.model.family.tick, (one, other), length
+        tick = self.tests.null.model.family.tick
+        table = measures.before_and_after(
+            self.tests.sample, test.shifts, tick, (one, other), length, in_threads
         )
+        table.attrs["in_threads"] = in_threads
+        return table
 
     def timeline(self) -> EventLog:
         """The events on one clock, with any sequences end to end, for pictures."""
@@ -150,7 +173,8 @@ class Findings:
 
     def sentences(self) -> list[str]:
         """The findings in plain words, each with how sure it is."""
-        tested = self.tests.edges, len(self.log), self.fdr, self.log.unit
+        tested = self.tests.edges, self.fdr, self.log.unit
+        items = self.log.items is not None
         return [
             *sentences.about_edges(self.edges, *tested),
             *(
@@ -160,9 +184,14 @@ class Findings:
             ),
             *sentences.about_influencers(self.influencers),
             *sentences.about_together(self.edges),
+            *(
+                sentences.about_responses(self.responses, self.edges, "item" if items else "topic")
+                if (self.tests.edges.threaded or has_parents(self.log)) and self.responses
+                else sentences.about_least_share(self.edges, len(self.log), self.fdr)
+            ),
             *sentences.about_links(self.links, self.fdr),
             *sentences.about_covariates(self.covariates),
-            *sentences.about_scores(self.scores, bool(self.tests.edges.pairs)),
+            *sentences.about_scores(self.scores, bool(self.tests.edges.pairs), items),
         ]
 
     def __repr__(self) -> str:

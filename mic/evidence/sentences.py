@@ -2,10 +2,10 @@
 
 # %% auto #0
 __all__ = ['REFLEX', 'TOO_QUICK', 'ROUTES', 'counted', 'percent', 'lag_in_words', 'about_power', 'about_edges',
-           'about_influencers', 'about_together', 'about_links', 'beats_poisson', 'about_scores', 'about_covariates',
-           'about_origins']
+           'about_influencers', 'about_together', 'about_least_share', 'about_responses', 'about_links',
+           'beats_poisson', 'about_scores', 'about_covariates']
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #51472401
+# %% ../../nbs/09_evidence/80_sentences.ipynb #8c4af3ab
 import math
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .pairs.edges import EdgeTest
+from .replies.responses import Responses
 from ..notation.clock import format_duration
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #0f00fa6a
@@ -53,7 +54,7 @@ def _how_sure(count: int, fdr: float) -> str:
 def _arrow(row: Any) -> str:
     return f"“{row.source}” → “{row.target}”"
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #343a6ea4
+# %% ../../nbs/09_evidence/80_sentences.ipynb #73944e75
 REFLEX = 2.0  # seconds
 TOO_QUICK = "quicker than a person reads and answers"
 
@@ -75,10 +76,8 @@ def about_power(power: pd.DataFrame, unit: str | None) -> list[str]:
     ]
 
 
-def about_edges(
-    edges: pd.DataFrame, test: EdgeTest, events: int, fdr: float, unit: str | None
-) -> list[str]:
-    """The labelled `edges` of a `test`, in a log of so many `events`."""
+def about_edges(edges: pd.DataFrame, test: EdgeTest, fdr: float, unit: str | None) -> list[str]:
+    """The labelled `edges` of a `test`."""
     if not (pairs := test.pairs):
         return [
             "No edge between users could be tested: no candidate pair has three events on each side."
@@ -99,11 +98,11 @@ def about_edges(
         f" Of the edges, {mutual:,} are the two ways of {counted(mutual // 2, 'conversation')}."
         * bool(mutual)
     )
-    share, decoy = percent(found["events"].sum() / events), test.rivals.values.max(initial=0)
+    decoy = test.rivals.values.max(initial=0)
+    usual = "habits, the crowd and the life of threads" if test.threaded else "habits and the crowd"
     return [
         f"In {len(found):,} of {counted(pairs, 'pair')} of users tested, one acts after the other "
-        f"more than habits and the crowd explain, {scope}. {_how_sure(len(found), fdr)} "
-        f"Beyond habits, supported edges account for {share} of the events.{talks}",
+        f"more than {usual} explain, {scope}. {_how_sure(len(found), fdr)}{talks}",
         f"The best supported is {_arrow(best)}, with evidence {_two_digits(best.evidence)} where the "
         f"best decoy has {_two_digits(decoy)}. For every 100 events of "
         f"the first, the second has about {_two_digits(100 * best.strength)} more (95% interval "
@@ -139,7 +138,48 @@ def about_together(edges: pd.DataFrame) -> list[str]:
         "look so; these pairs are not counted as influence."
     ] * bool(count)
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #739f208e
+# %% ../../nbs/09_evidence/80_sentences.ipynb #b57fa38d
+def about_least_share(edges: pd.DataFrame, events: int, fdr: float) -> list[str]:
+    """For a log without items or parents: the low end of what the supported edges account for."""
+    found = edges[edges["supported"]]
+    least = (found["events"].sum() - 1.96 * np.linalg.norm(found["events_se"])) * (1 - fdr) / events
+    return [
+        f"Going by the supported edges, at least {math.floor(100 * least)}% of the events respond to "
+        "others. Times alone cannot say how many more do."
+    ] * bool(least >= 0.01)
+
+
+def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[str]:
+    """The bounds, and how inference fares against any recorded replies. `room` is "item" or "topic"."""
+    low, high = math.floor(100 * answers.share[0]), math.ceil(100 * answers.share[1])
+    bounds = f"Between {low}% and {high}% of the events respond to another user"
+    if not answers.events["recorded"].any():
+        reason = (
+            "The first figure counts turns taken beyond chance, and the second all that follow "
+            "another user there."
+            if answers.share[0]
+            else "There is no sign of taking turns, so users may just be drawn to the same things."
+        )
+        return [f"{bounds} in the same {room}. {reason}"]
+    recorded = (answers.events["recorded"] & (answers.events["parent"] >= 0)).sum()
+    lines = [f"{bounds}; {recorded:,} do so on record."]
+    if len(found := edges[edges["supported"]]):
+        lines[0] += (
+            f" Of the {counted(len(found), 'supported edge')}, which were found without that record, "
+            f"it has a reply for {(found['replies'] > 0).sum():,}."
+        )
+    if answers.check is not None:
+        blind, taught = (answers.check.loc[x] for x in ("all", "half"))
+        lines.append(
+            f"With the record hidden, the user who was answered is named in {blind['accuracy']:.0%} of "
+            f"{blind['replies']:,.0f} recorded cases, at a stated probability of {blind['stated']:.0%} "
+            f"on average. The naive rule, which names the latest other user in the {room}, gets "
+            f"{blind['naive']:.0%}. Learning from half of the record gives "
+            f"{taught['accuracy']:.0%} on the other half."
+        )
+    return lines
+
+# %% ../../nbs/09_evidence/80_sentences.ipynb #d554dd59
 ROUTES = {
     "own": "within users' own histories",
     "between": "between users",
@@ -176,7 +216,7 @@ def beats_poisson(scores: pd.DataFrame) -> bool:
     return bool(len(scores) and scores[scores["chosen"]].eval("gain > 2 * gain_se").all())
 
 
-def about_scores(scores: pd.DataFrame, pairs: bool) -> list[str]:
+def about_scores(scores: pd.DataFrame, pairs: bool, items: bool) -> list[str]:
     """What habits are worth in prediction, and the network if there were any `pairs` to make one of."""
     if not len(scores):
         return ["The log is too short to hold events out, so no model was scored."]
@@ -190,11 +230,7 @@ def about_scores(scores: pd.DataFrame, pairs: bool) -> list[str]:
         network = f"A network of users adds {step}; only this step bears on influence."
     else:
         network = f"A network of users changes that by {step}, which is no clear gain."
-    known = (
-        "habits, the covariates and the crowd"
-        if "covariates" in scores.index
-        else "habits and the crowd"
-    )
+    known = f"{'items, ' * items}habits{', the covariates' * ('covariates' in scores.index)} and the crowd"
     return [
         f"On held-out events, {known} change the log-likelihood per event by "
         f"{below['gain']:+.3f} ± {below['gain_se']:.3f} from constant rates. {network}".strip()
@@ -211,23 +247,4 @@ def about_covariates(effects: pd.DataFrame) -> list[str]:
     return [
         "The tests hold the covariates fixed, so what those explain supports no edge and no link. "
         f"Of the events, the model puts down {shares}{more}; no test backs that."
-    ]
-
-
-def about_origins(shares: pd.Series) -> list[str]:
-    """The untested shares."""
-    names = {
-        "own past": "follow the user's own past",
-        "crowd": "follow the crowd",
-        "covariates": "follow the covariates",
-        "spontaneous": "are spontaneous",
-        "others, not supported": "follow edges that are not supported",
-    }
-    parts = [
-        f"{percent(shares[name])} {words}"
-        for name, words in names.items()
-        if np.round(shares.get(name, 0), 3)
-    ]
-    return [
-        f"The model estimates that of all events {', '.join(parts)}. No test backs these shares."
     ]

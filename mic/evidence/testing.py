@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['NULL_TOLERANCE', 'fit_null', 'held_fixed', 'Tests', 'check_pairs', 'run_tests']
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #d8a8a0e6
+# %% ../../nbs/09_evidence/74_testing.ipynb #fa8bf6ec
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from .pairs.exchanges import Exchanges, age_edges
 from .pairs.occasions import find_occasions
 from .pairs.pair_method import PAIRS
 from .pairs.sizes import measure, with_intervals
+from .pairs.threads import thread_turns
 from .topics.link_lags import link_lags
 from .topics.links import ByFlows, ByPulls, LinkTest, find_links
 from ..model.features.queries import Past
@@ -37,7 +38,7 @@ def fit_null(steps: PooledFit, recipe: Recipe, problem: Problem | None = None) -
     terms = in_order({*recipe.terms, "habit", "crowd"} - {"network"})
     return steps.solve(recipe._replace(terms=terms), NULL_TOLERANCE, problem, apart=steps.job.data)
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #63307853
+# %% ../../nbs/09_evidence/74_testing.ipynb #cde86d07
 def held_fixed(sample: Sample, model: Model) -> pd.DataFrame | None:
     """For each event, what the terms of a pooled `model` know from outside the log; None if nothing."""
     family: Any = model.family
@@ -51,7 +52,7 @@ class Tests:
     """Both tests of one log."""
 
     edges: EdgeTest
-    links: LinkTest | None  #: None if there is only one topic
+    links: LinkTest | None  #: None if there are no two topics to link
     sample: Sample
     null: Fitted
 
@@ -59,7 +60,10 @@ class Tests:
 def _with_sizes(
     steps: PooledFit, recipe: Recipe, null: Fitted, table: pd.DataFrame
 ) -> pd.DataFrame:
-    """`table`, measured against the rest of a model that has the edges that passed."""
+    """`table`, measured against the rest of a model that has the edges that passed.
+
+    With items, a response that stays where its cause was stays in that item.
+    """
     sample, fitted = steps.sample, null._replace(background=null.rates)
     if len(passed := table[table["passed"]]):
         ends, shape = (passed["source"], passed["target"]), (len(sample.log.users),) * 2
@@ -75,6 +79,13 @@ def _with_sizes(
     targets = as_targets(
         sample.lines, fitted.background * scale[users], fitted.model.pooled.taste[:-1]
     )
+    family: Any = fitted.model.family
+    for term in (term for term in family.terms if term.marked):
+        marks = term.marks(Past(sample, family.common))[sample.lines.order]
+        rooms = sample.log.rooms[sample.lines.order].astype(np.int32)
+        targets = targets._replace(
+            cascades=rooms, inverse=targets.inverse / marks, taste=targets.taste * marks
+        )
     table = table.join(measure(targets, table, steps.tick))
     return with_intervals(table, np.diff(targets.first)[table["source"]])
 
@@ -90,22 +101,29 @@ def check_pairs(
         sample, null.rates, family.common.taste[:-1], job.candidates, tick, shifts.longest_lag
     )
     unexplained = np.nan_to_num(null.background / null.rates)  # by covariates
-    occasions = find_occasions(sample, unexplained, family.common, rng)
-    exchanges = Exchanges(
-        occasions, age_edges(sample, tick, shifts.longest_lag), shifts, steps.means.each
+    ages, each = age_edges(sample, tick, shifts.longest_lag), steps.means.each
+    turns = thread_turns(sample, unexplained, ages, shifts, rng, each) or Exchanges(
+        find_occasions(sample, unexplained, family.common, rng), ages, shifts, each
     )
-    test = find_edges(screen, exchanges, fdr, job.threads, job.progress)
+    test = find_edges(screen, turns, fdr, job.threads, job.progress)
+    del screen, turns
     return replace(test, table=_with_sizes(steps, recipe, null, test.table))
 
 
 def run_tests(
-    steps: PooledFit, recipe: Recipe, null: Fitted, fdr: float, seed: Any, best: Model
+    steps: PooledFit,
+    recipe: Recipe,
+    null: Fitted,
+    fdr: float,
+    seed: Any,
+    best: Model,
+    linkable: Any,
 ) -> Tests:
-    """Test the pairs of users, and then the pairs of topics in the way that suits the `best` model."""
+    """Test the pairs of users, and then of `linkable` topics, in the way that suits the `best` model."""
     sample, tick, job, links = steps.sample, steps.tick, steps.job, None
     for_edges, for_links = np.random.default_rng(seed).spawn(2)
     edges = check_pairs(steps, recipe, null, fdr, for_edges)
-    if len(sample.log.cascades) > 1:
+    if linkable.sum() > 1:
         way = (
             ByPulls(best)
             if isinstance(best.mixing, Boltzmann)
@@ -121,5 +139,6 @@ def run_tests(
             job.threads,
             job.progress,
             held_fixed(sample, null.model),
+            linkable,
         )
     return Tests(edges, links, sample, null)

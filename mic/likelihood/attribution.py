@@ -25,7 +25,7 @@ class Attribution:
     edges: pd.DataFrame  #: source, target, and the expected events that it triggered
     cascades: pd.DataFrame  #: expected events, by the parent's cascade and the child's
 
-# %% ../../nbs/05_likelihood/30_attribution.ipynb #4a730804
+# %% ../../nbs/05_likelihood/30_attribution.ipynb #225cf2d4
 def attribute(
     model: Model,
     log: Log,
@@ -45,7 +45,8 @@ def attribute(
         An `Attribution`, with the tables `events` (user, time, cascade and the probability of each
         origin), `parents` (event, parent, probability), and the expected events by `users`, `edges`
         and `cascades`. A pooled model adds the column `crowd` to `users`, and `crowd`, `by_self`
-        and `by_others` to `events`; one with covariates adds `covariates` to both.
+        and `by_others` to `events`; one with covariates or items adds `covariates` or `items` to
+        both.
 
     Example:
         >>> import mic

@@ -17,7 +17,7 @@ from ..model.parameters import Model
 from ..notation.compiled import Floats, Integers
 from ..notation.logs import Log
 
-# %% ../../nbs/05_likelihood/06_paper_process.ipynb #fe199d14
+# %% ../../nbs/05_likelihood/06_paper_process.ipynb #ba0388cb
 def kernel_areas(log: Log, taus: Floats) -> Floats:
     """[source, scale]: the area of each user's kernels inside the windows."""
     count, window = len(log.users), log.window_index if len(log.windows) > 1 else 0
@@ -44,6 +44,9 @@ class PaperProcess:
         """Blocks [query, scale, cascade] at users and times, and windows if there are several."""
         memory = empty_memory(self.model.weights, self.model.kernel.taus, len(self.model.cascades))
         return sweep(memory, self.log, *queries)  # type: ignore[arg-type]
+
+    def item_choices(self) -> Floats:
+        return np.zeros(self.log.scored.sum())
 
     def at(self, users: Integers, times: Floats, *windows: Integers) -> Responses:
         model = self.model

@@ -48,7 +48,7 @@ def _parents(at: Queries, causes: Causes, chosen: Integers, least: float) -> tup
         x[(summed.data >= least) & (summed.data > 0)] for x in (summed.row, summed.col, summed.data)
     )
 
-# %% ../../nbs/05_likelihood/08_pooled_process.ipynb #dd1852b3
+# %% ../../nbs/05_likelihood/08_pooled_process.ipynb #d5bf961f
 class PooledProcess:
     """A `Process` that is a sum of terms."""
 
@@ -100,6 +100,26 @@ class PooledProcess:
     def at_events(self) -> Responses:
         return self._responses(self._event_blocks())
 
+    def _parts(self) -> Iterator[tuple[slice, Queries, Floats, Floats, Floats, int]]:
+        """`_event_blocks`, with each origin's rate of the very event, its cascade's, and any item's q."""
+        scored = np.flatnonzero(self.log.scored)
+        for block, at, by_origin, first in self._event_blocks():
+            events, marks = scored[block], np.ones(len(at))
+            parts = by_origin[:, np.arange(len(at)), self.log.cascade_index[events]]
+            whole = parts.sum(axis=0)
+            for term in (term for term in self.family.terms if term.marked):
+                parts *= (marks := term.marks(at.past)[events - first])
+                parts[self.family.origins.index(term.origin)] = term.own_rate(at, events - first)
+            yield block, at, parts, whole, marks, first
+
+    def item_choices(self) -> Floats:
+        chances = np.ones(self.log.scored.sum())
+        if any(term.marked for term in self.family.terms):
+            for block, _, parts, whole, *_ in self._parts():
+                chances[block] = parts.sum(axis=0) / np.maximum(whole, 1e-300)
+        with np.errstate(divide="ignore"):
+            return np.log(chances)
+
     def _integrals(self, past: Past, users: Integers, times: Floats) -> Floats:
         order = np.lexsort((times, users))
         asked = users[order], np.maximum(times[order], past.start)
@@ -122,15 +142,14 @@ class PooledProcess:
         origins, pairs = np.empty((len(self.family.origins), len(events))), np.zeros((width, width))
         flows, parents = sparse.csr_array((count, count)), []
         caused = [term for term in self.family.terms if isinstance(term, CausedTerm)]
-        for block, at, by_origin, first in self._event_blocks():
+        for block, at, parts, _, marks, first in self._parts():
             chosen = self.log.cascade_index[events[block]]
-            parts = by_origin[:, np.arange(len(at)), chosen]
             check_possible(total := parts.sum(axis=0), block.start)
             origins[:, block] = parts / total
             if not caused:
                 continue
             causes = join([term.causes(at) for term in caused])
-            causes = causes._replace(weight=causes.weight / total[causes.query])
+            causes = causes._replace(weight=causes.weight * (marks / total)[causes.query])
             which, seen, many = at.lines.tally(causes.low, causes.high)
             shares, query = many * _shares(at, causes, which, seen, chosen), causes.query[which]
             np.add.at(pairs, (seen, chosen[query]), shares)

@@ -14,7 +14,7 @@ from scipy import sparse
 from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError
 
-# %% ../../nbs/05_likelihood/04_process.ipynb #3fc0941f
+# %% ../../nbs/05_likelihood/04_process.ipynb #5c0722ff
 Responses = Iterator[
     tuple[slice, Floats, Floats]
 ]  # blocks: rates [query], log-chances [query, cascade]
@@ -34,6 +34,9 @@ class Process(Protocol):
 
     def at_events(self) -> Responses:
         """At the scored events."""
+
+    def item_choices(self) -> Floats:
+        """[scored event]: the log-chance of its item, given its cascade; 0 in a model without items."""
 
     def at(self, users: Integers, times: Floats) -> Responses:
         """At queries in time order, in a log of one window."""

@@ -3,13 +3,15 @@
 # %% auto #0
 __all__ = ['QUERIES_AT_ONCE', 'integrals_by_bin', 'Likelihood', 'likelihood_parts', 'log_likelihood', 'likelihood_table']
 
-# %% ../../nbs/05_likelihood/20_scoring.ipynb #db7a89ce
+# %% ../../nbs/05_likelihood/20_scoring.ipynb #57c2e7d8
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from .intensities import aligned, process_of
+from .process import Process
 from ..model.parameters import Model
 from ..notation.compiled import Floats
 from ..notation.logs import Log
@@ -28,7 +30,7 @@ def integrals_by_bin(model: Model, log: Log, edges: Floats) -> Floats:
         totals.append(by_user.reshape(len(by_user), count, len(ends)).sum(axis=1))
     return np.diff(np.hstack(totals))
 
-# %% ../../nbs/05_likelihood/20_scoring.ipynb #35aa2999
+# %% ../../nbs/05_likelihood/20_scoring.ipynb #ad8f4642
 @dataclass(frozen=True)
 class Likelihood:
     """The pieces of a log-likelihood."""
@@ -37,10 +39,17 @@ class Likelihood:
     log_intensity: Floats  # [event]
     log_choice: Floats  # [event]
     integral: Floats  # [user]
+    process: Process
+
+    @cached_property
+    def log_item(self) -> Floats:
+        """[event]."""
+        return self.process.item_choices()
 
     @property
     def total(self) -> float:
-        return float(self.log_intensity.sum() + self.log_choice.sum() - self.integral.sum())
+        at_events = self.log_intensity.sum() + self.log_choice.sum() + self.log_item.sum()
+        return float(at_events - self.integral.sum())
 
 
 def likelihood_parts(model: Model, log: Log, history: Log | None = None) -> Likelihood:
@@ -52,7 +61,7 @@ def likelihood_parts(model: Model, log: Log, history: Log | None = None) -> Like
         rates[block] = rate
         log_choice[block] = log_probability[np.arange(len(rate)), scored.cascade_index[block]]
     with np.errstate(divide="ignore"):
-        return Likelihood(scored, np.log(rates), log_choice, process.totals().sum(axis=0))
+        return Likelihood(scored, np.log(rates), log_choice, process.totals().sum(axis=0), process)
 
 
 def log_likelihood(
@@ -89,7 +98,7 @@ def likelihood_table(
 
     Returns:
         A row for each user, with the scored `events`, the `timing` and `cascade` parts, and their
-        `total`.
+        `total`. With a model of items, that includes a last column, `item`.
 
     Example:
         >>> import mic
@@ -104,4 +113,6 @@ def likelihood_table(
     timing = np.bincount(users, terms.log_intensity, count) - terms.integral
     cascade = np.bincount(users, terms.log_choice, count)
     columns = {"events": np.bincount(users, minlength=count), "timing": timing, "cascade": cascade}
-    return pd.DataFrame(columns | {"total": timing + cascade}, terms.log.users)
+    item = np.bincount(users, terms.log_item, count)
+    columns |= {"total": timing + cascade + item} | ({"item": item} if item.any() else {})
+    return pd.DataFrame(columns, terms.log.users)

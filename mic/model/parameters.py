@@ -186,7 +186,7 @@ class Derived(Parameters):
         interacts = not np.array_equal(self.interaction, np.eye(len(self.cascades)))
         return VARIANTS[2 * isinstance(self.mixing, Boltzmann) + interacts]
 
-# %% ../../nbs/04_model/60_parameters.ipynb #ed178b7f
+# %% ../../nbs/04_model/60_parameters.ipynb #7dfa4384
 class Model(Derived):
     """The parameters of a Mixture of Interacting Cascades.
 
@@ -239,8 +239,15 @@ class Model(Derived):
         """
         return self.align_events(as_events(log).as_one())
 
+    def arrange(self, log: Any) -> Any:
+        """`log`, with its cascades taken for items and topics as those of the fitted log were."""
+        for term in self.added_terms:
+            log = term.arrange(log, self.cascades)
+        return log
+
     def align_events(self, log: Any) -> Any:
         """As `align`, for code that takes `Sequences` too."""
+        log = self.arrange(log)
         if self.report is None and len(self.cascades) == len(log.cascades) == 1:
             unnamed = self.cascades[0] == 0 or log.cascades[0] == "all"
             log = replace(log, cascades=self.cascades) if unnamed else log

@@ -19,7 +19,7 @@ from .errors import InputError
 from .logs import Log, all_labels, joined, strays
 from .parsers import PARSERS
 
-# %% ../../nbs/01_notation/50_events.ipynb #317c0b1e
+# %% ../../nbs/01_notation/50_events.ipynb #3bcf7bf1
 @dataclass(frozen=True, eq=False, repr=False)
 class EventLog(Log):
     """Events in time order, with their labels and the window in which they were observed.
@@ -38,6 +38,8 @@ class EventLog(Log):
         replies: The recorded ids, from which `parents` is worked out.
         kept: A table with a row per event, shown as `columns`.
         unscored: [event], True for history, which excites later events but is not itself explained.
+        item_index, items: [event], positions in `items` or -1; and the labels of the threads or links.
+        rest: The label of the cascade that gathers the leftovers, if one does.
 
     Example:
         >>> import mic
@@ -82,9 +84,9 @@ class EventLog(Log):
             frame: A table of pandas, polars or Arrow.
             user, time, cascade: The columns, by name or by position from 0. None stands for a
                 single user or cascade.
-            **options: Those of `read_events` that are not about files. Among them, `id=` and
-                `parent=` name the columns that fill `log.parents`, and `keep=` those to hold in
-                `log.columns`.
+            **options: Those of `read_events` that are not about files. Among them, `item=` names
+                the column of threads or links, `id=` and `parent=` those that fill `log.parents`,
+                and `keep=` those to hold in `log.columns`.
 
         Returns:
             An `EventLog`, or `Sequences` with `sequence=`.
@@ -187,5 +189,6 @@ def laid_out(
     carried = {
         name: getattr(log, name)
         for name in ("origin", "unit", "notes", "parents", "replies", "kept")
+        + ("item_index", "items", "rest")
     }
     return EventLog(*events, log.users, log.cascades, start, windows[-1, 1], **carried), windows

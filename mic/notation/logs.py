@@ -173,7 +173,7 @@ class Log(_Windowed):
         """Whether `other` holds these events, whatever the order of its labels and its ties."""
         return len(self) == len(other) and _same_events(self, other)
 
-# %% ../../nbs/01_notation/46_logs.ipynb #d69cf749
+# %% ../../nbs/01_notation/46_logs.ipynb #9562c363
 def _checked(log: Log) -> dict[str, Any]:
     kinds = {"times": np.float64, "unscored": bool}
     given = {name: getattr(log, name) for name in log.ARRAYS}
@@ -190,6 +190,12 @@ def _checked(log: Log) -> dict[str, Any]:
             known
         ):
             raise InputError(f"Each {name} index must lie between 0 and {len(known) - 1}.")
+    items = None if log.items is None else as_labels(log.items, "item")
+    if (items is None) != (log.item_index is None) or (
+        items is not None
+        and ((arrays["item_index"] < -1) | (arrays["item_index"] >= len(items))).any()
+    ):
+        raise InputError("Give items and item_index together; each index is a position, or -1.")
     # Parents that do not fit were left over from the log that this one was made from.
     parents = (
         np.asarray(log.parents)
@@ -200,6 +206,8 @@ def _checked(log: Log) -> dict[str, Any]:
     return arrays | {
         "users": labels["user"],
         "cascades": labels["cascade"],
+        "items": items,
+        "rest": log.rest if log.rest is not None and log.rest in labels["cascade"] else None,
         "unscored": arrays["unscored"] if np.any(log.unscored) else None,
         "parents": parents,
         "replies": Replies.numbered(parents) if parents is not None and not replies else replies,
@@ -210,6 +218,18 @@ def strays(log: Log) -> NDArray[np.bool_]:
     """The scored events that lie outside their window, and the history that lies inside."""
     starts, ends = (log.windows[log.window_index] if len(log.windows) > 1 else log.windows).T
     return np.where(log.scored, (log.times < starts) | (log.times > ends), log.times > starts)
+
+
+def _joined_items(logs: Sequence[Log]) -> dict[str, Any]:
+    if not (lists := [log.items for log in logs if log.items is not None]):
+        return {}
+    items, parts = all_labels(lists), []
+    for log in logs:
+        if log.items is None:
+            parts.append(np.full(len(log), -1))
+        else:
+            parts.append(np.append(match(items, log.items), -1)[log.item_index])
+    return {"items": items, "item_index": np.concatenate(parts)}
 
 
 def joined(logs: Sequence[Log], users: pd.Index, cascades: pd.Index) -> dict[str, Any]:
@@ -225,11 +245,12 @@ def joined(logs: Sequence[Log], users: pd.Index, cascades: pd.Index) -> dict[str
         "cascades": cascades,
         "origin": logs[0].origin,
         "unit": logs[0].unit,
+        "rest": logs[0].rest,
         "notes": tuple(dict.fromkeys(note for log in logs for note in log.notes)),
         "replies": join_replies([log.replies for log in logs], [len(log) for log in logs]),
         "kept": kept and pd.concat(kept, ignore_index=True),
         "unscored": ~np.concatenate([log.scored for log in logs]),
-    }
+    } | _joined_items(logs)
 
 
 def all_labels(lists: Sequence[pd.Index]) -> pd.Index:

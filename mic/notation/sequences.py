@@ -20,7 +20,7 @@ from .events import EventLog, laid_out
 from .labels import as_labels, locate, match
 from .logs import Log, all_labels, joined, strays
 
-# %% ../../nbs/01_notation/55_sequences.ipynb #4b1082b5
+# %% ../../nbs/01_notation/55_sequences.ipynb #66a7b504
 @dataclass(frozen=True, eq=False, repr=False)
 class _Stored(Log):
     """The arrays of `Sequences`, and what can be read off them."""
@@ -51,7 +51,7 @@ class _Stored(Log):
         return table
 
     def counts(self, by: str = "user") -> pd.Series:
-        """The number of events of each "user", "cascade" or "sequence"."""
+        """The number of events of each "user", "cascade", "item" or "sequence"."""
         if by == "sequence":
             return pd.Series(np.diff(self.bounds), self.names, name="events")
         return super().counts(by)
@@ -60,9 +60,9 @@ class _Stored(Log):
         return self.changed(windows=windows, **changes)
 
     def __iter__(self) -> Iterator[EventLog]:
-        clock: dict[str, Any] = {"origin": self.origin, "unit": self.unit}
+        shared = {name: getattr(self, name) for name in ("origin", "unit", "items", "rest")}
         for (low, high), (start, end) in zip(pairwise(self.bounds), self.windows, strict=True):
-            fields = self.at(slice(low, high)) | clock
+            fields = self.at(slice(low, high)) | shared
             del fields["sequence_index"]
             yield EventLog(**fields, users=self.users, cascades=self.cascades, start=start, end=end)
 
@@ -92,7 +92,7 @@ class _Stored(Log):
                 self.as_one()
             raise AttributeError(f"'Sequences' object has no attribute {name!r}")
 
-# %% ../../nbs/01_notation/55_sequences.ipynb #b0a1d4cf
+# %% ../../nbs/01_notation/55_sequences.ipynb #ea746bdc
 @dataclass(frozen=True, eq=False, repr=False)
 class Sequences(_Stored):
     """Many logs that share their labels, each with its own window.
@@ -105,8 +105,8 @@ class Sequences(_Stored):
         sequence_index: [event], positions in `names`.
         names: A label for each sequence.
         windows: [sequence, 2], start and end.
-        origin, unit, notes, parents, replies, kept, unscored: As for `EventLog`. All sequences
-            share the origin.
+        origin, unit, notes, parents, replies, kept, unscored, item_index, items, rest: As for `EventLog`.
+            All sequences share the origin.
 
     Example:
         >>> import mic

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['MODEL_KEYWORDS', 'run_job', 'fit', 'validation_grid']
 
-# %% ../../nbs/06_optimizer/90_fitting.ipynb #eecbfe6d
+# %% ../../nbs/06_optimizer/90_fitting.ipynb #c30f50e5
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -18,6 +18,7 @@ from ..model.parameters import Model, report_of
 from ..notation.clock import Duration, Instant, format_duration
 from ..notation.errors import InputError, check_count, check_number, some, warn
 from ..notation.graph import Graph
+from ..notation.items import arranged
 from ..notation.logs import Log
 from ..notation.sequences import as_events
 from .jobs import Job, candidate_edges, check_fittable, gather, read_data, same_family
@@ -106,7 +107,7 @@ def _graph_of(model: Model | None) -> Graph | None:
         return None
     return Graph.from_matrix(model.candidates, model.users)
 
-# %% ../../nbs/06_optimizer/90_fitting.ipynb #b50d1ce5
+# %% ../../nbs/06_optimizer/90_fitting.ipynb #bd42384e
 def fit(
     log: Log,
     graph: Any = None,
@@ -141,7 +142,8 @@ def fit(
         graph: Who may influence whom: a `Graph`, a table of edges or a networkx graph. Without
             one, anybody may.
         variant: "mic" (the default), "linmic", "cc" or "ic"; or "pooled", which adds habits and
-            the crowd, suits real logs better, and has no use for the next four keywords.
+            the crowd, suits real logs better, takes items and any number of cascades, and has no
+            use for the next four keywords.
         tau: The time scale of influence, or a list of several. Chosen if not given.
         beta: The sharpness of Boltzmann mixing, a length of time. Chosen if not given. The linear
             variants have no use for it.
@@ -184,8 +186,12 @@ def fit(
         (True, 0.5)
     """
     keywords = {name: value for name, value in locals().items() if name in MODEL_KEYWORDS}
-    check_fittable(log := as_events(log))
-    given = gather(log, warm_start, **keywords)
+    given = gather(log := as_events(log), warm_start, **keywords)
+    if given.get("variant") == "pooled":
+        if warm_start is not None and same_family(warm_start, given) and log.items is None:
+            log = warm_start.arrange(log)
+        log = arranged(log)
+    check_fittable(log)
     check_fittable(log := as_events(log, given.get("given_first")))
     candidates, notes = candidate_edges(log, _graph_of(warm_start) if graph is None else graph)
     if warm_start is not None and not same_family(warm_start, given):

@@ -4,7 +4,7 @@
 __all__ = ['MIN_EVENTS_TO_CHOOSE', 'MAX_CASCADES', 'MAX_USERS', 'MAX_BINS', 'A_MONDAY', 'Job', 'gather', 'same_family',
            'read_data', 'data_of', 'check_fittable', 'candidate_edges', 'check_taus', 'flat_rhythm']
 
-# %% ../../nbs/06_optimizer/30_jobs.ipynb #ab381873
+# %% ../../nbs/06_optimizer/30_jobs.ipynb #e5f96f69
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..model.terms.registry import KEYWORDS
 from ..notation.clock import Duration, offset, to_duration, to_time
 from ..notation.errors import InputError, check_count, some
 from ..notation.graph import as_graph
+from ..notation.items import ITEMS
 from ..notation.logs import Log
 from .change_points import find_changes
 from .running.progress import Progress
@@ -45,7 +46,7 @@ class Job:
         """The settings that went into the log's mask, and that a report must not forget."""
         return {"given_first": True} if self.given.get("given_first") else {}
 
-# %% ../../nbs/06_optimizer/30_jobs.ipynb #e769a554
+# %% ../../nbs/06_optimizer/30_jobs.ipynb #c221023d
 def gather(log: Log, warm_start: Model | None, **keywords: Any) -> dict[str, Any]:
     """The `keywords` that are not None, over those that `warm_start` supplies."""
     given = {name: value for name, value in keywords.items() if value is not None}
@@ -60,8 +61,9 @@ def same_family(model: Model, given: dict[str, Any]) -> bool:
 
 
 def read_data(log: Log, given: dict[str, Any]) -> dict[str, Any]:
-    """For each term whose keyword is `given`: its data, checked against `log`."""
-    return {kind.name: kind.read(given[key], log) for key, kind in KEYWORDS.items() if key in given}
+    """For each term that finds any in `log` or in the keywords `given`: its data."""
+    found = {kind.name: kind.read(given.get(key), log) for key, kind in KEYWORDS.items()}
+    return {name: data for name, data in found.items() if data is not None}
 
 
 def data_of(model: Model) -> dict[str, Any]:
@@ -94,9 +96,9 @@ def _inherited(model: Model, log: Log, given: dict[str, Any]) -> dict[str, Any]:
         if value is not None and name not in outdated
     }
 
-# %% ../../nbs/06_optimizer/30_jobs.ipynb #c599eae5
+# %% ../../nbs/06_optimizer/30_jobs.ipynb #4f89b569
 MIN_EVENTS_TO_CHOOSE = 50
-MAX_CASCADES = 200
+MAX_CASCADES = ITEMS.most_cascades
 MAX_USERS = 10_000_000
 
 
@@ -115,8 +117,9 @@ def check_fittable(log: Log) -> None:
         )
     if len(log.cascades) > MAX_CASCADES:
         raise InputError(
-            f"The log has {len(log.cascades):,} cascades ({some(log.cascades, 3)}); a fit takes up "
-            f"to {MAX_CASCADES}. If these are unique ids, choose another column with cascade=. "
+            f"The log has {len(log.cascades):,} cascades ({some(log.cascades, 3)}); the paper's "
+            f"model takes up to {MAX_CASCADES}. If they are threads or links, use analyze or "
+            'variant="pooled". If they are unique ids, choose another column with cascade=. '
             "Otherwise keep the largest with log.top_cascades(50), or --top-cascades 50."
         )
     if len(log.users) > MAX_USERS:

@@ -41,7 +41,7 @@ _EVENT_OPTIONS = [  # the others are about files
     *(field.name for field in fields(TimeOptions)),
 ]
 
-# %% ../../nbs/02_reading/55_readers.ipynb #a444eecb
+# %% ../../nbs/02_reading/55_readers.ipynb #c6d9f5a1
 @overload
 def read_events(path: Any, *, sequence: str | int, **options: Any) -> Sequences: ...
 @overload
@@ -55,6 +55,7 @@ def read_events(  # type: ignore[misc]
     sequence: str | int | None = None,
     date: str | int | None = None,
     tags: str | bool | None = None,
+    item: str | int | None = None,
     id: str | int | None = None,
     parent: str | int | None = None,
     keep: str | int | Iterable[str | int] | None = None,
@@ -91,6 +92,8 @@ def read_events(  # type: ignore[misc]
         date: The column of days, if `time` holds only the time of day.
         tags: What to take from the column of cascades: its "hashtags", "mentions" or "domains", or
             the parts between a separator such as "|". Lists are split without it, unless it is False.
+        item: The column of threads or links, which fills `log.items`. It may be blank, or be that of
+            `cascade`. With it, a table that has no column of cascades is read as a single cascade.
         id: The column of the posts' own ids, which `log.reply_table()` shows.
         parent: The column with the id of the post that each row answers, which fills `log.parents`.
             It needs `id`. Parents that are absent, later or in a cycle are counted in the notes.
@@ -99,7 +102,7 @@ def read_events(  # type: ignore[misc]
         end: When it ended; by default at the last event. For sequences, either may be a dict.
         on_missing: "error", or "drop" to drop and count rows that lack a value.
         drop_duplicates: Keep only one of the rows that share a user, time and cascade, and an
-            id if `id` is given.
+            id and an item if those are given.
         drop_placeholders: Drop the events of stand-in accounts such as "[deleted]".
         time_unit: The unit of numeric times: "ns", "us", "ms", "s", "min", "h", "d", "excel" for a
             spreadsheet's day numbers, or "plain" for none. Unix time is recognised without it.
@@ -133,10 +136,12 @@ def read_events(  # type: ignore[misc]
     files = FileOptions(**{field.name: given[field.name] for field in fields(FileOptions)})
     options = {name: given[name] for name in _EVENT_OPTIONS}
     if is_frame(path):
-        columns = {name: given[name] for name in ("date", "sequence", "id", "parent", "keep")}
+        columns = {
+            name: given[name] for name in ("date", "sequence", "item", "id", "parent", "keep")
+        }
         return log_from_frame(path, user, time, cascade, **columns, **options)
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=tags)
-    table = read_files(path, roles | post_roles(id, parent, keep), files)
+    table = read_files(path, roles | post_roles(id, parent, keep, item), files)
     with within_memory(table.source):
         return log_from_table(table, **options)
 

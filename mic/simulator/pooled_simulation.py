@@ -3,15 +3,18 @@
 # %% auto #0
 __all__ = ['PROPOSALS_AT_ONCE', 'pick', 'pooled_runs', 'continued']
 
-# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #ee37b9c1
+# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #8ab4cc2a
 import heapq
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..model.features.offspring import IF_LATEST, IF_NEW, SELF, Offspring
+from ..model.features.offspring import IF_JOINS, IF_LATEST, IF_NEW, IF_OPENS, SELF, Offspring
+from ..model.features.samples import Sample
+from ..model.features.threads import Threads, join_thread
 from ..model.features.timelines import Timelines
 from ..model.parameters import Model
 from ..model.terms.term import CausedTerm
@@ -31,28 +34,41 @@ def pick(weights: Floats, uniform: float) -> int:
                 break
     return choice
 
-# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #ac272ef9
+# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #518c9a95
 @compiled
 def _propose(
     rng: np.random.Generator,
     table: Offspring,
     event: tuple[float, int, int, int],
+    thread: tuple[int, float, bool],
     share: float,
     window: tuple[float, float],
     copies: int,
     proposals: list[Any],
 ) -> None:
-    """Add the children of `event`, `copies` times over. It has this `share` of the latest instant."""
+    """Add the children of `event`, `copies` times over. It has this `share` of the latest instant.
+
+    `thread` has the number of its thread, that one's birth, and whether the event opened it.
+    """
     (now, source, seen, parent), (width, phase, tick) = event, table.clock
-    first, targets, kinds, means, ways, pools, palettes, rules, profile, personal, peaks, _ = table
+    first, targets, kinds, means, ways, pools, palettes, rules, profile, personal, peaks = table[
+        :11
+    ]
     users, crowd = pools.shape[1], len(first) - 3
     left, soonest = rng.standard_exponential(), np.inf
     for row in (source, users + seen, crowd) if source >= 0 else (crowd + 1, -1, -1):
         for entry in range(first[row], first[row + 1] if row >= 0 else 0):
             kind, aim = kinds[entry], source if targets[entry] == SELF else targets[entry]
             low, high, paced, guard = ways[kind, 0], ways[kind, 1], ways[kind, 2], ways[kind, 6]
-            opens, closes = max(now + low, window[0]), min(now + high, window[1])
-            if closes <= opens or (guard == IF_LATEST and opens > soonest):
+            stays = guard in (IF_OPENS, IF_JOINS)
+            zero = thread[1] if stays else now
+            opens, closes = max(zero + low, now, window[0]), min(zero + high, window[1])
+            barred = (
+                opens > soonest
+                if guard == IF_LATEST
+                else stays and thread[2] != (guard == IF_OPENS)
+            )
+            if closes <= opens or barred:
                 continue
             mean = copies * means[entry] * (closes - opens) / (high - low)
             left -= (
@@ -68,7 +84,9 @@ def _propose(
                     user = np.searchsorted(pool, pool[-1] * rng.random(), side="right")
                 cell = math.floor((time + phase) / width) % len(profile)
                 pace = profile[cell] * personal[user, cell % personal.shape[1]]
-                if (aim < 0 and user == source) or (paced and rng.random() * peaks[user] >= pace):
+                if (aim < 0 and user == source and not stays) or (
+                    paced and rng.random() * peaks[user] >= pace
+                ):
                     continue
                 if tick:
                     time = window[0] + math.ceil((time - window[0]) / tick) * tick
@@ -80,14 +98,14 @@ def _propose(
                     cascade = pick(rules[int(ways[kind, 4]), seen], rng.random())
                 since = now if guard == IF_LATEST else -np.inf if guard == IF_NEW else np.inf
                 child = time, float(user), float(cascade), float(parent), ways[kind, 7], since
-                heapq.heappush(proposals, child)
+                heapq.heappush(proposals, child + (float(thread[0] if stays else -1),))
 
-# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #0921441a
+# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #9e55cc95
 @inlined
 def _as_array(rows: list[Any]) -> Floats:
-    array = np.empty((len(rows), 6))
+    array = np.empty((len(rows), 7))
     for i, row in enumerate(rows):
-        for j in range(6):
+        for j in range(7):
             array[i, j] = row[j]
     return array
 
@@ -97,15 +115,20 @@ def _first_proposals(
     rng: np.random.Generator,
     table: Offspring,
     past: tuple[Floats, Integers, Integers, Floats],
+    threads: tuple[Integers, Floats, Integers],
     felt: Integers,
     window: tuple[float, float],
     copies: int,
 ) -> Floats:
     """The children of the events of `past` at the positions `felt`, for `copies` runs at once."""
-    proposals, (times, users, cascades, shares) = [(0.0,) * 6][:0], past
+    proposals, (times, users, cascades, shares) = [(0.0,) * 7][:0], past
+    index, births, openers = threads
     for i in felt:
         event = times[i], np.int64(users[i]), np.int64(cascades[i]), i
-        _propose(rng, table, event, shares[i], window, copies, proposals)
+        thread = (-1, 0.0, False)
+        if i < len(index):
+            thread = index[i], births[index[i]], openers[index[i]] == i
+        _propose(rng, table, event, thread, shares[i], window, copies, proposals)
     return _as_array(proposals)
 
 
@@ -116,13 +139,18 @@ def _run(
     first: Floats,
     latest: Floats,
     window: tuple[float, float],
-    known: int,
+    past: tuple[Floats, Integers, Integers, Floats],
+    threads: tuple[Integers, Floats, Integers],
     most: int,
 ) -> Floats:
     """Settle proposals in time order. Stop once there are more than `most` events."""
-    heap = [(row[0], row[1], row[2], row[3], row[4], row[5]) for row in first]
+    heap = [(row[0], row[1], row[2], row[3], row[4], row[5], row[6]) for row in first]
     heapq.heapify(heap)
     events, ties = heap[:0], np.zeros(len(latest))
+    known, births = len(past[0]) - 1, list(threads[1])
+    earlier = [[(0.0, 0)][:0] for _ in range(len(table.choice))]  # each topic's times and threads
+    for i, thread in enumerate(threads[0]):
+        earlier[past[2][i]].append((past[0][i], thread))
     while heap and heap[0][0] <= window[1] and len(events) <= most:
         now, settled = heap[0][0], len(events)
         while heap and heap[0][0] == now:
@@ -131,16 +159,30 @@ def _run(
                 events.append(proposal)
                 ties[int(proposal[1])] += 1
         for i in range(settled, len(events)):
-            user = np.int64(events[i][1])
-            event, latest[user] = (now, user, np.int64(events[i][2]), known + i), now
-            _propose(rng, table, event, 1 / ties[user], window, np.int64(1), heap)
+            user, cascade, thread = (
+                np.int64(events[i][1]),
+                np.int64(events[i][2]),
+                np.int64(events[i][6]),
+            )
+            event, latest[user], place = (now, user, cascade, known + i), now, (-1, 0.0, False)
+            if earlier:
+                if thread < 0:
+                    way = pick(table.choice[cascade], rng.random())
+                    thread = join_thread(earlier[cascade], way, rng.random())
+                place = (thread, births[thread], False) if thread >= 0 else (len(births), now, True)
+                if place[2]:
+                    births.append(now)
+                events[i] = events[i][:6] + (float(place[0]),)
+            _propose(rng, table, event, place, 1 / ties[user], window, np.int64(1), heap)
         for i in range(settled, len(events)):
             ties[int(events[i][1])] = 0
+            if earlier:
+                earlier[int(events[i][2])].append((now, int(events[i][6])))
         if len(heap) > 4 * most + 10**6:  # an explosion shows in the heap first
             return np.zeros((most + 1, 0))
     return _as_array(events)
 
-# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #2e32d961
+# %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #dbfb56e8
 PROPOSALS_AT_ONCE = 2_000_000
 
 
@@ -164,13 +206,21 @@ def pooled_runs(
     history, copies = tuple(np.append(*part) for part in parts), 1
     recent = past.times >= past.end - family.reach
     felt = np.flatnonzero(np.append(recent * family.common.present[past.user_index], 1))
+    known = Threads(Sample.of(past if len(table.choice) else past.keep(np.zeros(len(past), bool))))
+    threads = known.index, known.births, known.openers
     while runs:
-        first = _first_proposals(rng, table, history, felt, window, copies)
+        first = _first_proposals(rng, table, history, threads, felt, window, copies)
         dealt = rng.integers(0, copies, len(first))
         ends = np.cumsum(np.bincount(dealt, minlength=copies))[:-1]
         for part in np.split(first[np.argsort(dealt, kind="stable")], ends):
-            events = _run(rng, table, part, latest.copy(), window, len(past), most)
-            yield _as_log(events, past, window, caused) if len(events) <= most else None
+            events = _run(rng, table, part, latest.copy(), window, history, threads, most)
+            if len(events) > most:
+                yield None
+                continue
+            log, origins = _as_log(events, past, window, caused)
+            if len(table.choice):
+                log = log.changed(**_items(events[:, 6].astype(np.int64), past, known.openers))
+            yield log, origins
         runs -= copies
         copies = min(runs, 1 + copies * PROPOSALS_AT_ONCE // (len(first) + 1))
 
@@ -185,6 +235,16 @@ def continued(
         "replies": Replies.numbered(parents, len(past)),
     }
     return EventLog(*events, past.users, past.cascades, past.end, end, parents=parents, **known)
+
+
+def _items(threads: Integers, past: EventLog, openers: Integers) -> dict[str, Any]:
+    """The items of events in these `threads`. Those of the `past` come first, and keep their labels."""
+    known = pd.Index([]) if past.items is None else past.items
+    new = len(known) + np.arange(threads.max(initial=0) + 1 - len(openers))
+    index = np.append(past.item_index[openers] if len(openers) else [], new)[threads].astype(int)
+    used = np.unique(index[index >= 0])
+    labels = [*known[used[used < len(known)]], *(f"new {i}" for i in used[used >= len(known)])]
+    return {"item_index": np.where(index < 0, -1, np.searchsorted(used, index)), "items": labels}
 
 
 def _as_log(

@@ -14,10 +14,11 @@ from ..notation.errors import InputError, check_count
 from .lettering import lettered, plain
 from .style import ORIGIN_COLOURS, PALETTE, axes, side_legend, with_unit
 
-# %% ../../nbs/10_visualization/22_cause_plots.ipynb #2910c4ea
+# %% ../../nbs/10_visualization/22_cause_plots.ipynb #c3f06850
 CURVES = {
     "habit": ("habit", ORIGIN_COLOURS["own"]),
     "latest": ("latest event", PALETTE[3]),
+    "items": ("an item, by its age", ORIGIN_COLOURS["items"]),
     "crowd": ("crowd", ORIGIN_COLOURS["crowd"]),
     "network": ("network", ORIGIN_COLOURS["others"]),
 }
@@ -27,7 +28,7 @@ LOG_TIME_MARKS |= {"30 days": 30 * 86400, "1 year": 365 * 86400}
 
 
 def plot_responses(model: Model, *, ax: Axes | None = None) -> Axes:
-    """The rate that one event adds at each lag, by habit, latest event, crowd and network.
+    """The rate that one event adds at each lag, by habit, latest event, items, crowd and network.
 
     Args:
         model: Any model. The paper's variants have only habit, the diagonal of W, and network.

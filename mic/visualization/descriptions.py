@@ -12,7 +12,7 @@ from ..model.parameters import Model
 from ..notation.clock import format_duration, to_dates
 from ..notation.logs import Log
 
-# %% ../../nbs/10_visualization/05_descriptions.ipynb #a35c7cbd
+# %% ../../nbs/10_visualization/05_descriptions.ipynb #26d52b4f
 def describe_log(log: Log) -> str:
     """A sentence on what a log holds."""
     span = format_duration(log.duration, log.unit) + ("" if log.unit else " units of time")
@@ -24,7 +24,10 @@ def describe_log(log: Log) -> str:
     events, users, cascades = map(
         counted, map(len, (log, log.users, log.cascades)), ("event", "user", "cascade")
     )
-    return f"{events} by {users} on {cascades}, over {span}."
+    items = (
+        "" if log.items is None else f" and {counted(int((log.counts('item') > 0).sum()), 'item')}"
+    )
+    return f"{events} by {users} on {cascades}{items}, over {span}."
 
 
 def describe_settings(model: Model) -> dict[str, str]:

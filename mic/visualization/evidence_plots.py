@@ -18,7 +18,7 @@ from ..notation.errors import InputError
 from .lettering import lettered, plain
 from .style import GREY, ORIGIN_COLOURS, PALETTE, axes
 
-# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #3bc900c8
+# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #729ac330
 def _lag_unit(longest: float, unit: str | None) -> tuple[str, float]:
     units = [("days", 86400), ("h", 3600), ("min", 60)] if unit else []
     return next((x for x in units if longest >= 3 * x[1]), (unit or "units of the log", 1))
@@ -69,7 +69,7 @@ def plot_around(
     joint = " and " if pair["together"].any() else " ↔ " if pair["mutual"].any() else " → "
     ax.set_title(joint.join(plain(user, 18) for user in (source, target)), fontsize=10)
     ax.set(xlabel=f"Time from the source's event ({name})", xlim=edges[[0, -1]], ylim=(0, None))
-    ax.set_ylabel("Target's events per 100")
+    ax.set_ylabel("Target's events per 100" + ",\nin the same thread" * table.attrs["in_threads"])
     ax.locator_params(axis="x", nbins=5)
     ax.legend(frameon=False, fontsize=8, loc="upper left", reverse=True)
     return ax

@@ -4,7 +4,7 @@
 __all__ = ['FINDINGS_FILES', 'write_csv', 'write_table', 'digest', 'locked', 'note_kept', 'drafted', 'make_folder',
            'write_tables', 'draft_findings', 'write_findings']
 
-# %% ../../nbs/10_visualization/50_exports.ipynb #81094cc0
+# %% ../../nbs/10_visualization/50_exports.ipynb #cc6b33a4
 import csv
 import json
 import os
@@ -18,6 +18,7 @@ from hashlib import file_digest
 from pathlib import Path
 
 import filelock
+import numpy as np
 import pandas as pd
 
 from ..evidence.findings import Findings
@@ -214,7 +215,7 @@ def drafted(folder: Path, obsolete: Callable[[Path], Iterable[str]]) -> Iterator
                     _abandon(draft, error, finished)
             raise
 
-# %% ../../nbs/10_visualization/50_exports.ipynb #ee72ba64
+# %% ../../nbs/10_visualization/50_exports.ipynb #c29ab944
 def make_folder(folder: str | os.PathLike[str]) -> Path:
     """`folder`, created if need be."""
     path = Path(folder).expanduser()
@@ -252,6 +253,26 @@ FINDINGS_FILES = (
 
 
 _EFFECTS = "covariate-effects.csv"  # of findings that have covariates
+_REPLIES = (
+    "who-answered-whom.csv",
+    "who-answered-pairs.csv",
+    "who-answered-check.csv",
+)  # and with items or parents
+
+
+def _write_replies(findings: Findings, path: Path) -> None:
+    if not (answers := findings.responses):
+        return
+    log = findings.log
+    events = log.to_frame().set_axis(answers.events.index)
+    if log.items is not None:
+        events["item"] = np.append(log.items.to_numpy(object), [None])[log.item_index]
+    if log.replies and not isinstance(log.replies.ids, pd.RangeIndex):
+        events["id"] = log.reply_table()["id"].to_numpy()
+    write_table(events.join(answers.events), path / _REPLIES[0])
+    write_table(answers.pairs, path / _REPLIES[1], index=False)
+    if answers.check is not None:
+        write_table(answers.check, path / _REPLIES[2])
 
 
 def draft_findings(findings: Findings, path: Path) -> None:
@@ -262,6 +283,7 @@ def draft_findings(findings: Findings, path: Path) -> None:
         )
     if len(findings.covariates):
         write_table(findings.covariates, path / _EFFECTS)
+    _write_replies(findings, path)
     lines = [*(f"Warning: {text}" for text in findings.warnings), *findings.sentences()]
     with atomic_write(path / "findings.txt") as file:
         file.write("".join(f"{printable(line)}\n" for line in lines).encode(errors="replace"))
@@ -270,8 +292,10 @@ def draft_findings(findings: Findings, path: Path) -> None:
 
 def _occasional(folder: Path) -> Iterator[str]:
     """The files that only some findings have. Only a table with a guarded label has a twin."""
-    yield from [_EFFECTS] * (folder / _EFFECTS).is_file()
-    for table in (folder / name for name in (*FINDINGS_FILES, _EFFECTS) if name.endswith(".csv")):
+    yield from (name for name in (_EFFECTS, *_REPLIES) if (folder / name).is_file())
+    for table in (
+        folder / name for name in (*FINDINGS_FILES, _EFFECTS, *_REPLIES) if name.endswith(".csv")
+    ):
         if (twin := table.with_suffix(".jsonl")).is_file() and table.is_file():
             with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
                 if any(unguard(cell) != cell for row in csv.reader(file) for cell in row):
@@ -286,7 +310,9 @@ def write_findings(findings: Findings, folder: str | os.PathLike[str]) -> None:
     Args:
         findings: What `analyze` returned.
         folder: Made if need be. It gets edges.csv, links.csv, influencers.csv, scores.csv,
-            findings.txt and network.gexf, and with covariates covariate-effects.csv.
+            findings.txt and network.gexf, and with covariates covariate-effects.csv. With items
+            or parents it gets who-answered-whom.csv and who-answered-pairs.csv, and with parents
+            who-answered-check.csv.
 
     Returns:
         None.

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ROWS', 'PICTURES', 'MEANING', 'findings_sections']
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #3095a43c
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #12268c64
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,10 @@ import pandas as pd
 
 from ..evidence.findings import Findings
 from ..evidence.measures import against_truth
-from ..evidence.sentences import about_origins, beats_poisson, counted, lag_in_words
+from ..evidence.replies.responses import answer, has_parents
+from ..evidence.sentences import beats_poisson, counted, lag_in_words
 from ..model.parameters import Model
-from .evidence_plots import plot_around, plot_decoys, plot_shares
+from .evidence_plots import plot_around, plot_decoys
 from .layers import plot_layers
 from mic.visualization.model_sections import (
     activity_section,
@@ -23,8 +24,9 @@ from mic.visualization.model_sections import (
     truth_section,
 )
 from .pages import Section, figure, table, without_folders
+from .thread_plots import plot_thread
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #e9f2cc18
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #69d0d94e
 ROWS, PICTURES = 15, 6
 
 
@@ -40,7 +42,8 @@ def _pairs_table(rows: pd.DataFrame, unit: str | None) -> Section:
         "typical lag": [lag_in_words(lag, unit).partition(" unit")[0] for lag in shown["lag"]],
         "events": shown["events"],
     }
-    frame = pd.DataFrame(columns).join(shown.filter(["route"]))
+    frame = pd.DataFrame(columns).join(shown.filter(["route", "replies"]))
+    frame = frame.rename(columns={"replies": "recorded replies"})
     if "mutual" in shown and shown["mutual"].any():
         frame["both ways"] = shown["mutual"].map({True: "yes", False: ""})
     more = f"These are the best supported {ROWS} of {len(rows):,}." * (len(rows) > ROWS)
@@ -62,9 +65,13 @@ def _edges_section(findings: Findings) -> Section:
     found, people = findings.edges.query("supported"), findings.influencers.head(10).reset_index()
     if found.empty:
         return []
+    chance = "the source is shifted in time"
+    chance += (
+        " or, within threads, when the authors are dealt again" * findings.tests.edges.threaded
+    )
     caption = (
         "The target's events around the source's, per 100 of the source's. Grey is the range and mean when "
-        "the source is shifted in time. A one-way edge is a step up at 0 that leaves the grey, and a "
+        f"{chance}. A one-way edge is a step up at 0 that leaves the grey, and a "
         "conversation is a hump on both sides. One that does not look so rests on the model's view of "
         "who was likely to act: trust it less."
     )
@@ -83,6 +90,37 @@ def _edges_section(findings: Findings) -> Section:
     ]
 
 
+def _replies_section(findings: Findings) -> Section:
+    if not (answers := findings.responses) or answers.pairs.empty:
+        return []
+    known = has_parents(log := findings.log)
+    pairs = answers.pairs.head(ROWS).rename(
+        columns={"responses": "expected answers", "recorded": "on record"}
+    )
+    parts: Section = [
+        "Each event is matched with the earlier one that it most probably answers. These are the pairs with "
+        "the most answers, by the target to the source. They are estimates and no test: busy users lead "
+        "the list even in a placebo.",
+        table(pairs.iloc[:, : 3 + known], **{"expected answers": ",.0f"}, **{"on record": ",d"}),
+    ]
+    if answers.check is not None:
+        names = {"hidden": "parents hidden", "accuracy": "user named", "naive": "by the naive rule"}
+        names |= {
+            "stated": "stated probability",
+            "calibration_error": "gap between stated and right",
+        }
+        formats = dict.fromkeys(list(names.values())[1:], ".1%")
+        parts += [
+            "To check the inference, the recorded parents were hidden: all of them, and then half at a time.",
+            table(answers.check.reset_index().rename(columns=names), replies=",d", **formats),
+        ]
+    blind = answer(log, False) if known else answers
+    caption = "One thread, chosen by its length alone. "
+    caption += "Each probability is that of the user, if the event answers anybody."
+    caption += " The inference did not see the record." * known
+    return [*parts, figure(caption, (6.8, 5.2), lambda ax: plot_thread(log, answers=blind, ax=ax))]
+
+
 def _together_section(findings: Findings) -> Section:
     rows = findings.edges.query("together")
     caption = "The clearest of these pairs. The first of each is taken as the source, which means nothing."
@@ -99,7 +137,7 @@ def _links_section(findings: Findings) -> Section:
     )
     return [explanation, *_pairs_table(found, findings.log.unit)] if len(found) else []
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #f25be640
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #529819cf
 def _decoys_section(findings: Findings) -> Section:
     edges, links, unit = findings.tests.edges, findings.tests.links, findings.log.unit
     panels = ["edges"] * (tried := bool(edges.pairs and edges.rivals.sets))
@@ -110,6 +148,11 @@ def _decoys_section(findings: Findings) -> Section:
         f"source shifted in time. Responses of up to {lag_in_words(edges.lags[-1], unit)} were "
         "looked for; slower influence was not tested."
     ) * tried
+    if tried and edges.threaded:
+        method += (
+            " Turns within threads were also tested as often with the authors dealt again among "
+            f"neighbouring events, at lags of up to {lag_in_words(edges.shifts.longest_lag, unit)}."
+        )
     if links is not None:
         method += (
             f" Topics were tested on {links.sets} logs with the topics shifted apart (timing), and on "
@@ -133,7 +176,7 @@ def _scores_section(findings: Findings) -> Section:
     columns = {
         "model": [
             "constant rates",
-            "habits",
+            "habits" if findings.log.items is None else "items and habits",
             *(f"+ the {x}" for x in scores.index[2:-1]),
             "the paper's model",
         ],
@@ -153,18 +196,6 @@ def _scores_section(findings: Findings) -> Section:
     ]
 
 
-def _origins_section(findings: Findings) -> Section:
-    if not beats_poisson(findings.scores):
-        return []
-    caption = (
-        "Slow habits and spontaneous activity are hard to tell apart, so take that split loosely."
-    )
-    return [
-        *about_origins(findings.origins),
-        figure(caption, (6.6, 2.3), lambda ax: plot_shares(findings, ax=ax)),
-    ]
-
-
 def _covariates_section(findings: Findings) -> Section:
     if (effects := findings.covariates).empty:
         return []
@@ -178,7 +209,7 @@ def _covariates_section(findings: Findings) -> Section:
         table(shown, **formats),
     ]
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #50589a18
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #dc03486e
 MEANING = (
     "“Supported” is a statement about timing. It does not show cause: if two users watch something "
     "that is not in the log, and one is always the quicker, the edge between them is supported too."
@@ -209,9 +240,9 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
     return {
         "Findings": [findings.sentences(), MEANING * bool(anything)],
         "Recovered against the truth": known,
-        "Where activity comes from": _origins_section(findings),
         "What the covariates add": _covariates_section(findings),
         "Who acts after whom": _edges_section(findings),
+        "Who answered whom": _replies_section(findings),
         "Who acts together": _together_section(findings),
         "Which topics feed each other": _links_section(findings),
         "The supported network": layers,

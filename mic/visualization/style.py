@@ -21,7 +21,7 @@ from matplotlib.text import Text
 from ..notation.compiled import Floats
 from .lettering import is_unusual, plain
 
-# %% ../../nbs/10_visualization/10_style.ipynb #45529ac7
+# %% ../../nbs/10_visualization/10_style.ipynb #8c1d9368
 PALETTE = [
     "#0072B2",
     "#E69F00",
@@ -38,7 +38,7 @@ PALETTE = [
 ]
 GREY = "#666666"
 ORIGIN_COLOURS = {"spontaneous": GREY, "crowd": PALETTE[1], "own": PALETTE[2], "others": PALETTE[0]}
-ORIGIN_COLOURS |= {"covariates": PALETTE[3], "triggered": PALETTE[0]}
+ORIGIN_COLOURS |= {"covariates": PALETTE[3], "items": PALETTE[4], "triggered": PALETTE[0]}
 
 
 def colours(count: int) -> Floats:

@@ -3,58 +3,26 @@
 # %% auto #0
 __all__ = ['KINDS', 'count_turns', 'classify']
 
-# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #2a04ea62
+# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #1a469bf6
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from .exchanges import deviance
-from .occasions import Occasions
+from .exchanges import Exchanges, deviance
 from .pair_method import PAIRS
-from ...notation.compiled import Floats, Integers, compiled
+from .threads import ThreadTurns
+from ...notation.compiled import Floats, Integers
 
-# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #455f92fc
-@compiled
-def _turns(at: Occasions, first: Integers, times: Floats, pairs: Integers, edges: Floats) -> Floats:
-    """[pair, bin, 5]: turns seen and expected by age, the same for comebacks, and ties in the first bin.
-
-    `times` are those of the instants, by user. A comeback is binned by the longer of its two lags.
-    """
-    found, hair = np.zeros((len(pairs), len(edges) - 1, 5)), edges[1] * 1e-4
-    for pair in range(len(pairs)):
-        source, target = pairs[pair, 0], pairs[pair, 1]
-        cause = first[source]
-        for row in range(at.first[target], at.first[target + 1]):
-            now = at.times[at.instant[row]]
-            while cause < first[source + 1] and times[cause] < now:
-                cause += 1
-            if cause < first[source + 1] and times[cause] == now:
-                found[pair, 0, 4] += at.seen[row]
-            age = now - times[cause - 1]
-            if cause == first[source] or age >= min(at.idle[row] - hair, edges[-1]):
-                continue
-            for column, lag in ((0, age), (2, max(age, at.idle[row] - age))):
-                if lag < edges[-1]:
-                    k = 0
-                    while lag > edges[k + 1]:
-                        k += 1
-                    found[pair, k, column] += at.seen[row]
-                    found[pair, k, column + 1] += at.expected[row]
-    return found
-
-
-def count_turns(at: Occasions, pairs: Integers, edges: Floats) -> pd.DataFrame:
+# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #95fba207
+def count_turns(turns: Exchanges | ThreadTurns, pairs: Integers) -> pd.DataFrame:
     """For each row of two users: their own lag, and their turns within it, `ahead` and `back`."""
-    order = np.argsort(at.users, kind="stable")
-    lines = np.searchsorted(at.users[order], np.arange(len(at.first))), at.times[order]
-    sides = [np.array(x, np.int64, order="C") for x in (pairs, pairs[:, ::-1])]
-    counts = np.array([_turns(at, *lines, side, edges) for side in sides]).cumsum(axis=2)
+    counts, edges = turns.count(pairs).cumsum(axis=2), turns.edges
     both = counts.sum(axis=0).T
     best = deviance(both[0], both[1], 1.0).round(6).argmax(axis=0)
     seen, expected, returned, due, ties = counts[:, np.arange(len(pairs)), best].transpose(2, 0, 1)
-    more = due * PAIRS.tempering / (1 - PAIRS.tempering)  # here habits get their full credit
+    more = due * turns.tempering / (1 - turns.tempering)  # here habits get their full credit
     columns = {"reach": edges[1:][best], "ties": ties[0]}
     for side, name in enumerate(("ahead", "back")):
         columns |= {f"seen_{name}": seen[side], f"expected_{name}": (expected + more)[side]}
@@ -85,13 +53,14 @@ def _taking_turns(counts: dict[str, Floats], events: Floats, rate: Floats) -> Fl
     )
     return logsumexp(fits[1:], axis=0) - np.log(len(fits) - 1) - fits[0]
 
-# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #ca2ffc46
+# %% ../../../nbs/09_evidence/64_pairs/40_directions.ipynb #67f6b228
 KINDS = ["ahead", "back", "conversation", "feed"]
 
 
-def classify(at: Occasions, turns: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+def classify(at: Any, turns: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """The chance of each of the `KINDS`, from the `turns` of `count_turns`.
 
+    `at` has the users and times of all posts.
     `pairs` has their source and target, whether they are `clear`, and `z_ahead` and `z_back` of their gains.
     """
     counts: dict[str, Any] = {name: column.to_numpy() for name, column in turns.items()}

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['SOONER', 'FAINT', 'deviance', 'age_edges', 'Exchanges']
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #e8241a23
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #b1d8c7eb
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,26 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..decoys import Shifts
-from .occasions import Occasions
+from .occasions import Occasions, turns_by_age
 from .pair_method import PAIRS
+from ..speakers import latest_speakers
 from ...kernels.steps import ladder
 from ...model.features.samples import Sample
 from ...notation.compiled import Floats, Integers, compiled
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #7a7afdb8
-@compiled
-def _latest_speakers(users: Integers, places: int) -> Integers:
-    """[instant + 1, place]: the latest instants of different users before each, or -1."""
-    latest = np.full((len(users) + 1, places), -1, np.int32)
-    for i in range(len(users)):
-        latest[i + 1, 0], size = i, 1
-        for j in latest[i]:
-            if size < places and j >= 0 and users[j] != users[i]:
-                latest[i + 1, size] = j
-                size += 1
-    return latest
-
-
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #4dd4d904
 class _View(NamedTuple):
     """[instant, place]: the latest users to have acted, as seen on one clock."""
 
@@ -50,7 +38,7 @@ def _view(at: Occasions, latest: Integers, clock: Floats, before: Integers, edge
     for i in range(len(clock)):
         k = 0
         for place in range(shape[1]):
-            cause = latest[before[i], place]
+            cause = latest[before[i] - 1, place]
             age = clock[i] - times[cause]
             if cause < 0 or age > edges[-1]:
                 break
@@ -167,7 +155,7 @@ def _both_ways(ahead: Any, back: Any, counted: Floats, users: int) -> pd.DataFra
     source, target = np.divmod(pairs[kept], users)
     return pd.DataFrame({"source": source, "target": target, "exchange": evidence[kept]})
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #0b7bac6b
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #5ac5c992
 def _fit_shape(seen: Floats, expected: Floats, guess: Floats) -> Floats:
     """[age, place], drawn towards the `guess`, and scaled so that a typical answer weighs `turn`."""
     guesses = [guess[:, :1], guess[:1] / guess[0, 0]]
@@ -190,11 +178,13 @@ def age_edges(sample: Sample, tick: float, longest: float) -> Floats:
 class Exchanges:
     """The evidence that pairs take turns, among the `occasions` of a log. `each` is a `map`."""
 
+    tempering = PAIRS.tempering
+
     def __init__(
         self, occasions: Occasions, edges: Floats, shifts: Shifts, each: Callable[..., Any] = map
     ) -> None:
         self.at, self.edges, self.shifts, self.each = occasions, edges, shifts, each
-        self.latest = _latest_speakers(occasions.users, PAIRS.places + 1)
+        self.latest = latest_speakers(occasions.users, 0 * occasions.users, PAIRS.places + 1)
         self.counted: Any = np.bincount(occasions.instant, occasions.seen, len(occasions.times))
         gaps = occasions.idle[(occasions.seen > 0) & (occasions.idle < shifts.period / 2)]
         self.lag = PAIRS.patience * np.median(gaps) if len(gaps) else edges[-1]
@@ -224,6 +214,14 @@ class Exchanges:
         offsets, own = ([offset, -offset], PAIRS.unmoved) if offset else ([0.0], 1.0)
         sides = list(self.each(lambda x: _tally(self.at, self._view(x), self.shape, own), offsets))
         return _both_ways(sides[0], sides[-1], self.counted, len(self.at.first) - 1)
+
+    def dealt(self) -> list[pd.DataFrame]:
+        """It has no decoys but the shifts."""
+        return []
+
+    def count(self, pairs: Integers) -> Floats:
+        """As `turns_by_age`."""
+        return turns_by_age(self.at, pairs, self.edges)
 
     def _taught(self, guess: Floats) -> bool:
         """Fit the shape to the pairs that stand out under the present one, if there are enough."""

@@ -6,7 +6,7 @@ __all__ = ['PAIRS', 'PairConstants']
 # %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #c52a60ed
 from typing import NamedTuple
 
-# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #30c3f178
+# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #7528132f
 class PairConstants(NamedTuple):
     """Every number that the pair test is built on. None has a unit of time."""
 
@@ -24,6 +24,16 @@ class PairConstants(NamedTuple):
     unmoved: float = 0.5  # in a decoy, the weight of the instants that the source has left behind
     least_exchange: float = 0.15  # about one turn more than expected; to be listed at all
     remarkable_exchange: float = 2.5  # about five turns from nowhere; chance seldom gives more
+
+    least_threaded: float = 0.1  # below this the items are mere ids, and the whole log is one room
+    thread_places: int = 4  # a later one would weigh under a twentieth
+    thread_patience: float = 32  # an answer in its own thread may be late, but not ever so late
+    hand: int = 48  # room for a dozen short threads, and yet brief enough that one crowd is online
+    wide_hand: int = 192  # for prompts, whose lags span more events than a turn's
+    lasting: float = 3  # a shorter thread is gone from a shifted decoy
+    thread_cushion: float = 0.5  # chance is so much rarer here that two turns are worth listing
+    least_turns: float = 0.7  # a single turn never reaches this
+
     least_gain: float = 4  # in log-likelihood, to be listed; chance seldom gives a given pair more
     lock: float = (
         2  # medians taken off; a schedule favours its real meeting a little over the others

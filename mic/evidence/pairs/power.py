@@ -3,14 +3,17 @@
 # %% auto #0
 __all__ = ['power']
 
-# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #5f702206
+# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #a3bd1b24
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .edges import EdgeTest
+from .exchanges import age_edges
 from .pair_method import PAIRS
+from .threads import ThreadTurns
+from ..placebos import with_answers
 from ...model.features.queries import Past, Queries
 from ...model.features.samples import Sample
 from ...model.features.timelines import expand
@@ -21,12 +24,12 @@ from ...optimizer.pooled.pair_gains import as_targets, pair_gains
 from ...optimizer.pooled.pooled_fit import Fitted
 from ...optimizer.pooled.screening import FEWEST_EVENTS
 
-# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #76307d75
+# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #73c58842
 class _Planter:
     """Plants edges in a log, and gives their gains."""
 
-    def __init__(self, sample: Sample, null: Fitted, lags: Floats) -> None:
-        self.sample, self.lags, self.rng = sample, lags, np.random.default_rng(0)
+    def __init__(self, sample: Sample, null: Fitted, test: EdgeTest) -> None:
+        self.sample, self.test, self.rng = sample, test, np.random.default_rng(0)
         self.family: Any = null.model.family
 
     def _planted(self, pairs: Integers, strength: float, within: float) -> EventLog:
@@ -36,10 +39,12 @@ class _Planter:
         times = lines.times[cause] + (np.ceil(lags / tick) * tick if tick else lags)
         kept = self.rng.random(len(cause)) < strength
         kept &= times <= self.sample.window_of(lines.order[cause])[1]
-        added = pairs[pair, 1], times, lines.cascades[cause]
-        events = zip((log.user_index, log.times, log.cascade_index), added, strict=True)
-        users, times, cascades = (np.append(old, new[kept]) for old, new in events)
-        return EventLog(users, times, cascades, log.users, log.cascades, log.start, log.end)
+        return with_answers(log, lines.order[cause[kept]], pairs[pair[kept], 1], times[kept])
+
+    def turns(self, pairs: Integers, strength: float, within: float) -> Floats:
+        planted, shifts = Sample.of(self._planted(pairs, strength, within)), self.test.shifts
+        ages = age_edges(self.sample, self.family.tick, shifts.longest_lag)
+        return ThreadTurns(planted, np.ones(len(planted)), ages, shifts, self.rng).evidence(pairs)
 
     def gains(self, pairs: Integers, strength: float, within: float) -> list[float]:
         """The model's rates feel the planted events, so a target's habits take their part of them."""
@@ -51,7 +56,7 @@ class _Planter:
         growth = np.diff(planted.lines.first) / np.maximum(np.diff(self.sample.lines.first), 1)
         rates *= growth[log.user_index]  # as a new fit would raise them
         targets = as_targets(planted.lines, rates, self.family.common.taste[:-1])
-        tried = self.lags, np.array([len(self.lags)]), self.family.tick
+        tried = self.test.lags, np.array([len(self.test.lags)]), self.family.tick
         return [
             pair_gains(targets, targets.times, np.array([source]), target, *tried)[0, 0]
             for source, target in pairs.tolist()
@@ -60,12 +65,13 @@ class _Planter:
     def strength(self, users: Integers, events: int, within: float, needed: float) -> float:
         """At which half of the edges among `users` gain what is `needed`; infinite if 1 is too little."""
         count = min(len(users) // 2, PAIRS.planted, max(40_000 // events, 3))
+        statistic: Any = self.turns if self.test.threaded else self.gains
         strength, tried = min(5 / events**0.75, 1), []
         for step in (1, 1, 1, 0.7, 0.5, 0.5):
             draws = [
                 self.rng.permutation(users)[: 2 * count] for _ in range(min(-(-10 // count), 3))
             ]
-            gain = np.median([self.gains(x.reshape(-1, 2), strength, within) for x in draws])
+            gain = np.median([statistic(x.reshape(-1, 2), strength, within) for x in draws])
             tried.append(strength * np.clip((needed / (gain + 0.1)) ** (step / 2), 1 / 3, 3))
             strength = min(tried[-1], 1)
         found = float(np.exp(np.log(tried[-3:]).mean()))
@@ -78,10 +84,10 @@ def power(test: EdgeTest, sample: Sample, null: Fitted, fdr: float) -> pd.DataFr
     active, rows = np.flatnonzero(counts >= FEWEST_EVENTS), []
     needed = (
         PAIRS.losses
-        * test.units["prompt"]
+        * test.units["exchange" if test.threaded else "prompt"]
         * test.rivals.threshold(test.leading, fdr, PAIRS.planted // 2)
     )
-    planter = _Planter(sample, null, test.lags)
+    planter = _Planter(sample, null, test)
     for kind, share in {"typical": 0.5, "busy": 0.9}.items() if test.pairs else ():
         events = round(np.quantile(counts[active], share))
         alike = active[np.argsort(np.abs(np.log(counts[active] / events)), kind="stable")]

@@ -4,7 +4,7 @@
 __all__ = ['FEWEST_GROUPS', 'poisson_baseline', 'as_fitted', 'score_models', 'compare', 'top_user_scores', 'cascade_scores',
            'learning_curve']
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #de13074b
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #b151fb59
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -20,6 +20,7 @@ from ...model.terms.registry import KEYWORDS
 from ...notation.compiled import Floats
 from ...notation.errors import InputError, check_count
 from ...notation.events import EventLog
+from ...notation.items import arranged
 from ...notation.logs import Log
 from ...notation.sequences import as_events
 from ...optimizer.fitting import check_fittable, fit
@@ -79,7 +80,7 @@ def _by_block(model: Model, test: Log, history: Log, blocks: int) -> Floats:
     tables = (likelihood_table(model, log.take(group)) for group in groups)
     return np.transpose([table[["events", "timing", "cascade"]].sum() for table in tables])
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #26185118
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #22a222c6
 def score_models(
     models: Mapping[str, Model],
     test: Log,
@@ -93,7 +94,8 @@ def score_models(
     """A row for each model and for a Poisson baseline fitted to `history`.
 
     `score` is the log-likelihood per test event, with times in `unit`, and the sum of `timing` and
-    `cascade`. `gain` is its lead over the baseline and `behind` its distance from the best, each
+    `cascade`; the choice of item is left out, so that any two models compare. `gain` is its lead
+    over the baseline and `behind` its distance from the best, each
     with a standard error. A model that rules out a test event scores −∞, with an infinite error.
     With `given_first`, each window's first instant is neither scored nor counted. `below` names,
     for some models, another to measure a `step` from, and `baseline` one to measure all gains from.
@@ -139,7 +141,7 @@ def score_models(
     }
     return table.join(pd.DataFrame.from_dict(steps, "index", columns=["step", "step_se"]))
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #0375c11d
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #f7dfca21
 def compare(
     log: Log,
     graph: Any = None,
@@ -169,10 +171,10 @@ def compare(
         >>> mic.compare(log, variants=["ic"], tau=1, penalty=0)["score"].idxmax()
         'ic'
     """
-    check_fittable(log := as_events(log))
+    variants, models, used = list(variants), {}, {}
+    check_fittable(log := arranged(as_events(log)) if variants == ["pooled"] else as_events(log))
     train, test = log.split(split)
     _check_test(test)
-    variants, models, used = list(variants), {}, {}
     pooled_only = ["terms", *KEYWORDS] * ("pooled" in variants)
     columns = ["tau", "beta", "penalty", "shrinkage", *pooled_only[:1]]
     for variant in variants:

@@ -3,13 +3,14 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'LADDER', 'LadderConstants', 'Ladder', 'climb_ladder']
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #79702d65
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #05c2e5ef
 import warnings
 from bisect import bisect
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .evaluation import score_models
@@ -76,7 +77,7 @@ def _by_rung(recipes: list[Recipe], data: Collection[str]) -> dict[str, Recipe]:
     ]
     return {rung: recipes[max(bisect(heights, i) - 1, 0)] for i, rung in enumerate(rungs)}
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #a83c50c0
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #9e0a4b7d
 def _score(model: Model, test: Log, history: Log) -> float:
     terms = likelihood_parts(model, test, history)
     return terms.total / len(terms.log)
@@ -108,8 +109,8 @@ def _table(models: dict[str, Model], rungs: list[str], test: Log, train: Log) ->
     below = dict(zip(order, [base, *order], strict=False))
     table = score_models(models, test, train, below=below, baseline=base)
     table.loc["poisson"] = table.loc[base]
-    table = table.reindex(["poisson", *rungs, "mic"])
-    table[["score", "gain", "gain_se"]] = table[["score", "gain", "gain_se"]].ffill()
+    table, shown = table.reindex(["poisson", *rungs, "mic"]), ["score", "gain", "gain_se"]
+    table.loc[rungs, shown] = table[shown].ffill()
     table.loc[[rung for rung in rungs if rung not in models], ["step", "step_se"]] = 0.0
     return table
 
@@ -133,7 +134,10 @@ def climb_ladder(job: Job) -> Ladder:
         models["arrivals"] = steps.solve(constant, LADDER.tolerance).model
     notes = {rung: "" if rung in models else "turned down by validation" for rung in rungs}
     validation = {rung: recipe.score for rung, recipe in rungs.items()}
-    models["mic"], validation["mic"], notes["mic"] = _paper(steps.job, recipes[-1].score)
+    if job.log.items is None:
+        models["mic"], validation["mic"], notes["mic"] = _paper(steps.job, recipes[-1].score)
+    else:
+        validation["mic"], notes["mic"] = np.nan, "not fitted: it has no place for items"
 
     job.progress.stage("Scoring held-out events")
     table = _table(models, list(rungs), parts[1], parts[0]).assign(validation=pd.Series(validation))

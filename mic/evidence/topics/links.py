@@ -73,16 +73,15 @@ def choice_scores(flows: Flows, shuffled_mean: Flows) -> Floats:
     )
     return _surprise(flows.total, usual, variance)
 
-# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #fac51fce
+# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #fa1cf93b
 def _mean(fits: list[Any]) -> Any:
     return type(fits[0])(*(sum(parts) / len(fits) for parts in zip(*fits, strict=True)))
 
 
 def _against(
-    real: Any, decoys: list[Any], scores: Any, least: float
+    real: Any, decoys: list[Any], scores: Any, least: float, pairs: Any
 ) -> tuple[Floats, Floats, Floats]:
-    """For pairs of different topics: the real scores, all the decoys', and the false ones to expect."""
-    pairs = ~np.eye(len(real.total), dtype=bool)
+    """For the `pairs` that are marked: the real scores, all the decoys', and the false ones to expect."""
     own = scores(real, _mean(decoys))[pairs]
     rivals = np.concatenate(
         [scores(each, _mean(decoys[:i] + decoys[i + 1 :]))[pairs] for i, each in enumerate(decoys)]
@@ -171,7 +170,7 @@ class ByPulls:
             "route": _routes(own, np.maximum(every - own, 0)),
         }
 
-# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #411c26c0
+# %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #3099decd
 @dataclass(frozen=True)
 class LinkTest:
     """The links of a log, and what they were measured against."""
@@ -192,12 +191,15 @@ def find_links(
     threads: int | None,
     progress: Progress,
     outside: pd.DataFrame | None = None,
+    linkable: Any = True,
 ) -> LinkTest:
     """Test every ordered pair of different topics against `sets` decoys of each kind.
 
     `outside` has a row for each event, which moves with it: the densities of the covariates there.
+    Topics that are not `linkable` are fitted with the others, and are in no pair.
     """
-    log = replace(sample.log, parents=None, replies=None, kept=outside)
+    log = replace(sample.log, parents=None, replies=None, kept=outside, items=None, item_index=None)
+    pairs = ~np.eye(len(log.cascades), dtype=bool) & np.outer(linkable, linkable)
     slots = LINKS.slots_per_topic * len(log.cascades)
     step = calendar_step(sample, tick, max(LINKS.least_slots, slots))
     if len(sample.windows) > slots:  # to the same place in another sequence
@@ -217,11 +219,11 @@ def find_links(
         for result in pool.map(work, range(2 * sets + 1), rng.spawn(2 * sets + 1)):
             flows.append(result)
             progress.tick()
-    timing = _against(flows[0], flows[1 : sets + 1], way.timing, way.least)
-    choice = _against(flows[0], flows[sets + 1 :], way.choice, way.least)
+    timing = _against(flows[0], flows[1 : sets + 1], way.timing, way.least, pairs)
+    choice = _against(flows[0], flows[sets + 1 :], way.choice, way.least, pairs)
     false_above = np.maximum(timing[2], choice[2])
     q = q_values(-false_above, false_above)
-    source, target = np.nonzero(~np.eye(len(log.cascades), dtype=bool))
+    source, target = np.nonzero(pairs)
     columns = {
         name: x[source, target]
         for name, x in way.describe(flows[0], _mean(flows[sets + 1 :]), log).items()

@@ -3,8 +3,8 @@
 # %% auto #0
 __all__ = ['BANDS', 'Common', 'Past', 'Queries', 'Rows']
 
-# %% ../../../nbs/04_model/30_features/30_queries.ipynb #749a410b
-from dataclasses import dataclass
+# %% ../../../nbs/04_model/30_features/30_queries.ipynb #f09edc23
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from ...kernels.pace import Pace
 from .samples import Sample
+from .threads import Threads
 from .timelines import Timelines
 from ...notation.compiled import Floats, Integers
 
-# %% ../../../nbs/04_model/30_features/30_queries.ipynb #2413cba4
+# %% ../../../nbs/04_model/30_features/30_queries.ipynb #02072068
 BANDS = 3  # of lag in a fit, each with its own matrix of cascades and its own shrinkage
 
 
@@ -51,6 +52,12 @@ class Past:
 
     sample: Sample
     common: Common
+    memo: dict[Any, Any] = field(default_factory=dict)  #: what terms have worked out from it
+
+    @cached_property
+    def threads(self) -> Threads:
+        """The events, thread by thread."""
+        return Threads(self.sample)
 
     @cached_property
     def everybody(self) -> Timelines:

@@ -143,7 +143,7 @@ class _Steps(Term):
         index = pd.Index(to_dates(self.times, origin), name="time")
         return {"covariates": pd.DataFrame(self.values, index, list(self.names))}
 
-# %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #9fce105f
+# %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #2dd64064
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Covariates(_Steps):
     """`weights` [user + 1, bin] is in events per unit of time, while the series is at its scale."""
@@ -154,7 +154,9 @@ class Covariates(_Steps):
     by_user, matrix, strengths = True, "covariate_cascades", {"covariates": (1.0,)}
 
     @classmethod
-    def read(cls, value: Any, log: Log) -> Self:
+    def read(cls, value: Any, log: Log) -> Self | None:
+        if value is None:
+            return None
         series = _series(value, log.origin)
         term = cls(**series, scales=np.ones(len(series["names"])))
         middles, lengths = log.observed_pieces(term.times)

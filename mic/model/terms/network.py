@@ -81,7 +81,7 @@ def _curve(counts: Floats, areas: Floats) -> Floats:
             break
     return shares / shares.sum()
 
-# %% ../../../nbs/04_model/40_terms/70_network.ipynb #faf0dc17
+# %% ../../../nbs/04_model/40_terms/70_network.ipynb #a34517fb
 CURVE_PRIOR = 0.1  # events in each bin of the response
 
 
@@ -173,7 +173,7 @@ class Network(CausedTerm):
     def observe(self, past: Past) -> Observed:
         areas = self.areas(past)
         exposure = max(areas[self.incoming.indices, 0].sum(), 1.0) / max(len(past.sample), 1)
-        return Observed(areas, areas, (FAINT, exposure), np.zeros(1, int))
+        return Observed(areas, areas, (FAINT, exposure), np.zeros(1, int), len(past.sample))
 
     def area(self, areas: Floats, blocks: Blocks) -> Floats:
         return (areas @ blocks["curve"][0]).take(self.incoming.indices)[:, None]

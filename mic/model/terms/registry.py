@@ -3,21 +3,23 @@
 # %% auto #0
 __all__ = ['KINDS', 'OPTIONS', 'KEYWORDS', 'USUAL_STRENGTHS', 'implied']
 
-# %% ../../../nbs/04_model/40_terms/90_registry.ipynb #6c619097
+# %% ../../../nbs/04_model/40_terms/90_registry.ipynb #bd42b9cd
 from collections.abc import Collection
 
 from .covariates import Covariates
 from .crowd import Crowd, DrawnIn
 from .habit import Habit
+from .items import Items
 from .latest import Latest, Transitions
 from .network import Network
 from .spontaneous import Newcomers, Spontaneous
 from .term import Strengths, Term
 from .timers import Timers
 
-# %% ../../../nbs/04_model/40_terms/90_registry.ipynb #a518f271
+# %% ../../../nbs/04_model/40_terms/90_registry.ipynb #5015f79b
 _IN_ORDER = (
     Spontaneous,
+    Items,
     Habit,
     Newcomers,
     Latest,

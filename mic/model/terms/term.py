@@ -4,12 +4,13 @@
 __all__ = ['Blocks', 'Strengths', 'ORIGINS', 'FAINT', 'Observed', 'Earlier', 'Term', 'CausedTerm', 'own_rules', 'carried_bins',
            'mix_of']
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #714b39f2
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #bdfd156f
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from ...kernels.steps import bin_of
 from ..features.causes import Causes, Features
@@ -21,7 +22,7 @@ from ..features.sparse_sums import entries
 from ...notation.compiled import Floats, Integers
 from ...notation.logs import Log
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #8820580a
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #c0dd7866
 Blocks = dict[str, Floats]
 Strengths = dict[str, Any]  # for each block, its pseudo-events: one number for each group of bins
 
@@ -37,6 +38,7 @@ class Observed(NamedTuple):
     charged: Floats  # the areas, with their toll
     faint: tuple[float, float]  # the prior of the common values: events, and exposure
     groups: Integers  # [bin], which of the term's strengths it has
+    events: int  # that are scored
 
 
 class Earlier(NamedTuple):
@@ -51,7 +53,7 @@ class Earlier(NamedTuple):
         name, weights = self.term.name, self.term.weights[self.users][:, bins] * factors
         return {name: weights, f"{name}_mix": mix_of(self.term.by_taste[bins])}
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #c796280c
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #e51696e2
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Fitted:
     weights: Any = (
@@ -62,6 +64,7 @@ class _Fitted:
     name: ClassVar[str]
     origin: ClassVar[str]  #: what its events are put down to
     by_user: ClassVar[bool] = False  #: whether `weights` has a row for each user
+    marked: ClassVar[bool] = False  #: whether it gives events their items
 
     def rate(self, at: Queries) -> Floats:
         """[query, cascade]."""
@@ -111,6 +114,18 @@ class _Fitted:
         """As it is in the long run."""
         return self
 
+    def marks(self, past: Past, blocks: Blocks | None = None) -> Floats:
+        """If it is `marked`: the chance [event] of each one's item, had another term given it."""
+        raise NotImplementedError
+
+    def own_rate(self, at: Queries, events: Integers) -> Floats:
+        """If it is `marked`: its rate on the very items of the `events` that are the queries."""
+        raise NotImplementedError
+
+    def arrange(self, log: Log, cascades: pd.Index) -> Log:
+        """`log`, in the form of the one that it was fitted to, which had these `cascades`."""
+        return log
+
     def outside(self, past: Past) -> Floats | None:
         """[event, column]: what it knows beside the log, as densities in time, for tests to hold fixed."""
         return None
@@ -126,14 +141,16 @@ class _Fitted:
         """The keywords of `fit` that hold its data, if it has any beside the log."""
         return {}
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #77c74a56
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #17a0c1af
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Term(_Fitted):
     """One summand of the pooled model's rate."""
 
     strengths: ClassVar[Strengths] = {}  #: the usual ones, of the blocks that validation tunes
     needs: ClassVar[tuple[str, ...]] = ()  #: it is no choice of its own, but comes with all these
-    keyword: ClassVar[str] = ""  #: of `fit`, if it is there exactly when that gives it data
+    keyword: ClassVar[str] = (
+        ""  #: if it is there exactly when `read` finds data: its keyword of `fit`
+    )
     rung: ClassVar[str] = "habits"  #: the first row of `findings.scores` that has it
     matrix: ClassVar[str] = ""  #: the block from which its entries take the next cascade
     mixed: ClassVar[bool] = True  #: whether `by_taste` is learned
@@ -147,7 +164,7 @@ class Term(_Fitted):
 
     @classmethod
     def read(cls, value: Any, log: Log) -> Any:
-        """The `data` for `lay_out`, from the `value` of its keyword. It is checked against `log`."""
+        """The `data` for `lay_out`, from the `value` of its keyword and from `log`; None if none."""
 
     def areas(self, past: Past) -> Floats:
         """[row, bin]: the integral over all windows, per unit of each weight."""
@@ -170,7 +187,7 @@ class Term(_Fitted):
         toll = min(4 / events**0.5, 0.2) * self.steadiness(past.sample)
         faint = FAINT, max(areas.sum(axis=0).max(initial=0), 1e-300) / events
         charged = areas * (1 + toll) if np.any(toll) else areas
-        return Observed(areas, charged, faint, np.zeros(areas.shape[1], int))
+        return Observed(areas, charged, faint, np.zeros(areas.shape[1], int), events)
 
     def steadiness(self, sample: Sample) -> Any:
         """The share of the toll that each bin pays."""

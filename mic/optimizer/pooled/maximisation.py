@@ -16,7 +16,7 @@ from ...notation.compiled import Floats
 from .expectation import Expectation, Means
 from .layout import Layout
 
-# %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #b620045b
+# %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #0e5d635c
 class Problem:
     """The penalised likelihood of a pooled model on one sample."""
 
@@ -29,7 +29,7 @@ class Problem:
         self._observe(list(self.terms.values()))
 
     def _observe(self, terms: list[Term]) -> None:
-        past = Past(self.sample, self.common)
+        past = self.expect.past
         for term, seen in zip(
             terms, self.expect.means.each(lambda x: x.observe(past), terms), strict=True
         ):
@@ -62,6 +62,8 @@ class Problem:
         spent = sum(
             np.vdot(blocks[name], self.area(name, blocks)) for name in self.terms if name in blocks
         )
+        for term in (term for name, term in self.terms.items() if term.marked and name in blocks):
+            rates = rates * term.marks(self.expect.past, blocks)[self.expect.events]
         return float(np.log(rates).sum() - spent)
 
 # %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #975e3eaa

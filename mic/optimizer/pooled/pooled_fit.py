@@ -30,7 +30,7 @@ from .maximisation import Problem
 from .term_search import STAGE_TOLERANCE, TERMS, TermSearch
 from ..running.threads import serial_blas
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #7ee7c87e
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #043b55c9
 UNUSED = ("tau", "beta", "prior", "penalty", "scales", "emphasis", "changes")
 
 
@@ -43,7 +43,10 @@ def _check_terms(terms: Any, data: Collection[str]) -> tuple[str, ...]:
     listed = [term.strip() for term in terms.split(",")] if isinstance(terms, str) else list(terms)
     if unknown := [term for term in listed if term not in (*TERMS, *data)]:
         if unknown[0] in KEYWORDS:
-            raise InputError(f"The term {unknown[0]!r} needs its table: give {unknown[0]}= too.")
+            remedy = (
+                "read the log with item=" if KINDS[unknown[0]].marked else f"give {unknown[0]}= too"
+            )
+            raise InputError(f"The term {unknown[0]!r} needs its data: {remedy}.")
         raise InputError(f"terms takes some of {some(TERMS, len(TERMS))}; got {some(unknown)}.")
     return in_order([*listed, *data])
 
@@ -70,7 +73,7 @@ def sample_of(log: Log, period: Any = None) -> tuple[Sample, float]:
     )
     return Sample.of(log, 4 * np.diff(log.windows).max() + 4 * tick, multiple), tick
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #ee9799ab
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #d5e163da
 class Recipe(NamedTuple):
     """What the last fit is to be made of."""
 
@@ -98,7 +101,7 @@ class Fitted(NamedTuple):
     """A model, and what it says of the sample."""
 
     model: Model
-    rates: Floats  # [event]; NaN for history
+    rates: Floats  # [event]; NaN for history, and over q in a model with items
     events: dict[str, Floats]  # for each block of weights, the events that each bin accounts for
     background: Floats  # the rates without the terms that were to be set apart
 

@@ -20,7 +20,7 @@ from ...notation.compiled import Floats, Integers, compiled, inlined
 from ...notation.labels import is_placeholder
 from .pair_gains import Targets, as_targets, pair_gains
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #4b095a5f
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #52081646
 PER_LAG = 8  # sources on a target's short list
 FEWEST_EVENTS = 3  # of a source or a target
 
@@ -89,6 +89,44 @@ def _short_list(
         seen[user, 0] = seen[user, 1] = 0.0
     return best
 
+
+@compiled
+def _short_lists(
+    targets: Targets,
+    clock: Floats,
+    log: Any,
+    users: Integers,
+    lags: Floats,
+    duration: float,
+    shares: Floats,
+) -> Integers:
+    """[user, place]: sources or -1, from the longest lag to the shortest."""
+    seen, lists = np.zeros((len(shares), 2)), np.empty((len(users), len(lags) * PER_LAG), np.int64)
+    for row, user in enumerate(users):
+        best = _short_list(targets, clock, log, user, lags, duration, shares, seen)
+        for place in range(lists.shape[1]):
+            lists[row, place] = best[-1 - place // PER_LAG, place % PER_LAG]
+    return lists
+
+
+@compiled
+def _gains(
+    targets: Targets, clock: Floats, tried: tuple[Integers, ...], lags: Floats, tick: float
+) -> Floats:
+    """`pair_gains` for sources, users and depths that are `tried`, and are sorted by user."""
+    (sources, users, depths), begin = tried, 0
+    found = np.empty((len(users), 3))
+    for end in range(1, len(users) + 1):
+        if end == len(users) or users[end] != users[begin]:
+            gains = pair_gains(
+                targets, clock, sources[begin:end], users[begin], lags, depths[begin:end], tick
+            )
+            for row in range(begin, end):
+                for column in range(3):
+                    found[row, column] = gains[row - begin, column]
+            begin = end
+    return found
+
 # %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #3452c563
 LOOKS = 2 * 10**8  # events looked back on in one pass of the screen
 FEW_USERS = 60
@@ -111,7 +149,7 @@ def screening_lags(sample: Sample, tick: float, longest: float, screened: bool) 
         else np.array([shortest])
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #7ed35587
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #341b3fc8
 class Screen:
     """Finds the pairs with a gain, given the `rates` and `taste` of a model without a network.
 
@@ -147,23 +185,32 @@ class Screen:
         targets, sources = self.incoming.nonzero()
         return int((self.active[targets] & self.active[sources] & (targets != sources)).sum())
 
-    def _sources(self, clock: Floats, target: int, seen: Floats) -> tuple[Integers, Integers]:
-        """The sources to try, and at how many lags each."""
+    def _pairs(self, clock: Floats, users: Integers) -> tuple[Integers, ...]:
+        """The sources to try for these `users`, the user of each, and at how many lags."""
         depths: Any = len(self.lags)
         if self.incoming is not None:
-            listed = self.incoming.indices[slice(*self.incoming.indptr[target : target + 2])]
+            rows, sources = self.incoming[users].nonzero()
         elif self.screened:
-            events = self.log.user_index, self.log.times, self.log.cascade_index
-            lags = self.lags + self.tick
-            by_lag = _short_list(
-                self.targets, clock, events, target, lags, self.duration, self.shares, seen
+            events, lags = (
+                (self.log.user_index, self.log.times, self.log.cascade_index),
+                self.lags + self.tick,
             )
-            listed, place = np.unique(by_lag[::-1], return_index=True)
-            depths -= place // PER_LAG
+            lists = _short_lists(
+                self.targets, clock, events, users, lags, self.duration, self.shares
+            )
+            rows, places = np.nonzero(lists >= 0)
+            first = np.unique(rows * len(self.active) + lists[rows, places], return_index=True)[1]
+            rows, sources, depths = (
+                rows[first],
+                lists[rows, places][first],
+                depths - places[first] // PER_LAG,
+            )
         else:
-            listed = np.flatnonzero(self.active)
-        kept = (listed >= 0) & (listed != target) & self.active[listed]
-        return listed[kept].astype(np.int64), np.full(len(listed), depths, np.int64)[kept]
+            rows, sources = np.nonzero(np.tile(self.active, (len(users), 1)))
+        kept = (sources != users[rows]) & self.active[sources]
+        return tuple(
+            x[kept].astype(np.int64) for x in np.broadcast_arrays(sources, users[rows], depths)
+        )
 
     def gains(
         self, least: float, clock: Floats | None = None, threads: int | None = None
@@ -171,16 +218,11 @@ class Screen:
         """The pairs that gain over `least`: source, target, gain, response and share."""
         times = self.targets.times if clock is None else clock
 
-        def work(targets: Integers) -> Floats:
-            seen, found = np.zeros((len(self.active), 2)), [np.empty((0, 5))]
-            for target in targets.tolist():
-                sources, depths = self._sources(times, target, seen)
-                gains = pair_gains(
-                    self.targets, times, sources, target, self.lags, depths, self.tick
-                )
-                if (kept := gains[:, 0] > least).any():
-                    found.append(np.column_stack([sources, 0 * sources + target, gains])[kept])
-            return np.concatenate(found)
+        def work(users: Integers) -> Floats:
+            gains = _gains(
+                self.targets, times, tried := self._pairs(times, users), self.lags, self.tick
+            )
+            return np.column_stack([*tried[:2], gains])[gains[:, 0] > least]
 
         with ThreadPoolExecutor(threads or numba.get_num_threads()) as pool:
             rows = np.concatenate(

@@ -79,7 +79,7 @@ def tune(
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #c1185773
+# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #e5e13e33
 STAGE_TOLERANCE = 3e-4  # per event
 LEAST_GAIN, NARROW_GAIN = 5e-4, 0.02  # per event
 # The rounds of the base, the first term and each later one, which starts from the rung below.
@@ -109,7 +109,7 @@ class TermSearch:
 
     def _rung(self, terms: tuple[str, ...], blocks: Blocks | None, strengths: Strengths) -> Rung:
         blocks = first_values(self.fit, implied(terms), blocks)
-        for rounds in ROUNDS[min(len(terms), 2)]:
+        for rounds in ROUNDS[min(sum(not KINDS[term].marked for term in terms), 2)]:
             point = climb(self.fit, blocks, strengths, STAGE_TOLERANCE, rounds, self.progress).point
             strengths = tune(self.fit, self.check, point, strengths) if self.tuned else strengths
             blocks = maximise(self.fit, point.counts, point.blocks, strengths)
@@ -131,7 +131,8 @@ class TermSearch:
         self, terms: Collection[str], forced: bool, strengths: Strengths, candidates: Any
     ) -> list[Rung]:
         """The rungs that were kept, lowest first. Every one of `terms` is, if they are `forced`."""
-        rungs = [self._rung((), None, strengths)]
+        base = tuple(term for term in OPTIONS if term in terms and KINDS[term].marked)
+        rungs, terms = [self._rung(base, None, strengths)], set(terms) - set(base)
         self._record("base", rungs[0], 0.0, 0.0, True)
         for term in (term for term in OPTIONS if term in terms and self.fit.can_try(term)):
             best, must = rungs[-1], forced or bool(KINDS[term].keyword)

@@ -304,7 +304,7 @@ def _choose_carried(chosen: Choice, names: Sequence[Any], source: str, sample: S
     if "parent=" in chosen and chosen["parent="] == chosen["id="]:
         raise InputError(f"{source}: id and parent must be different columns of {some(names, 30)}.")
 
-# %% ../../../nbs/02_reading/10_tables/04_choosing.ipynb #2eb03e36
+# %% ../../../nbs/02_reading/10_tables/04_choosing.ipynb #6575d392
 def choose_columns(
     roles: dict[str, Any],
     names: Sequence[Any],
@@ -326,6 +326,10 @@ def choose_columns(
             chosen["date"], found = pair[0], pair[1:]
         if not found and wanted == role == "user" and export and role not in export.fields:
             continue
+        if wanted == role == "cascade" and (item := chosen.carried.get("item=")) is not None:
+            taken = _options("item=", item, names, chosen) if item != role else []
+            if not (found := [i for i in found if i not in taken]):
+                continue
         options[role] = found
         if len(found) == 1:
             chosen["cascade" if role in TAG_KINDS else role] = found[0]

@@ -23,8 +23,8 @@ from .frames import LISTS
 from .identifiers import warn_if_rounded
 from .tags import as_list, distinct_cells
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #71539b6c
-def post_roles(id: Any, parent: Any, keep: Any) -> dict[str, Any]:
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #0188fc3a
+def post_roles(id: Any, parent: Any, keep: Any, item: Any = None) -> dict[str, Any]:
     """The columns that the events are to carry along."""
     if parent is not None and id is None:
         raise InputError(
@@ -32,7 +32,7 @@ def post_roles(id: Any, parent: Any, keep: Any) -> dict[str, Any]:
             "their column with id= (--id)."
         )
     several = isinstance(keep, Iterable) and not isinstance(keep, str)
-    roles = {"id=": id, "parent=": parent}
+    roles = {"item=": item, "id=": id, "parent=": parent}
     roles |= {f"keep={i}": name for i, name in enumerate(keep if several else [keep])}
     for role, name in roles.items():
         if not (name is None or isinstance(name, str) or is_position(name)):
@@ -105,24 +105,43 @@ def _count(table: Table, role: str, marked: Any, what: str, advice: str = "") ->
             f"{table.where(role, marked.argmax())}. {advice}".strip()
         )
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #221dbfc9
-def _read_replies(table: Table) -> Replies:
-    """The id and the parent of each row."""
-    codes, own = _spellings(table, "id=")
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #5fdb4261
+def _as_ids(table: Table, role: str, spelled: Iterable[Any]) -> tuple[pd.Index, dict[Any, int]]:
+    """The distinct ids that are `spelled`, and the position of each spelling; -1 for None."""
+    texts: list[Any] = sorted(set(spelled) - {None})
+    as_text = not table.from_file and any(isinstance(cell, str) for cell in table.columns[role])
+    ids = sorted(map(int, texts)) if not as_text and all(map(_WHOLE.fullmatch, texts)) else texts
+    return pd.Index(ids), {str(label): i for i, label in enumerate(ids)} | {None: -1}
+
+
+def _own_spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
+    codes, own = _spellings(table, role)
     if all(_WHOLE.fullmatch(_unfloated(text)) for text in own if text):
         own = [text and _unfloated(text) for text in own]
+    return codes, own
+
+
+def _read_items(table: Table) -> tuple[Integers, pd.Index]:
+    """Each row's position among the items, or -1; and their labels."""
+    codes, own = _own_spellings(table, "item=")
+    items, position = _as_ids(table, "item=", own)
+    index = np.array([position[text] for text in own], np.int32)[codes]
+    advice = "They count as one thread in each cascade."
+    _count(table, "item=", index < 0, "name no item", advice)
+    return index, items
+
+
+def _read_replies(table: Table) -> Replies:
+    """The id and the parent of each row."""
+    codes, own = _own_spellings(table, "id=")
     parent_codes, parents = np.full(len(codes), -1), [None]
     if "parent=" in table.columns:
         parent_codes, parents = _spellings(table, "parent=")
     known = set(own)
     parents = [text if not text or text in known else _unfloated(text) for text in parents]
-    texts: list[Any] = sorted(known.union(parents) - {None})
-    as_text = not table.from_file and any(isinstance(cell, str) for cell in table.columns["id="])
-    whole = not as_text and all(map(_WHOLE.fullmatch, texts))
-    ids = sorted(map(int, texts)) if whole else texts
-    position: dict[Any, int] = {str(label): i for i, label in enumerate(ids)} | {None: -1}
+    ids, position = _as_ids(table, "id=", known.union(parents))
     post, answers = (np.array([position[x] for x in found], np.int32) for found in (own, parents))
-    return Replies(pd.Index(ids), post[codes], answers[parent_codes])
+    return Replies(ids, post[codes], answers[parent_codes])
 
 # %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #3bac42cd
 def _number(cell: Any) -> Any:
@@ -238,7 +257,7 @@ def _by_sequence(replies: Replies, sequences: Integers) -> Replies:
     codes = np.where(keys >= 0, np.searchsorted(pairs, keys), -1).astype(np.int32)
     return Replies(replies.ids[pairs % count], *codes)
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #68aa48e1
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #461ed01f
 @dataclass(frozen=True)
 class Posts:
     """What the rows of a table carry, before any row is split or dropped."""
@@ -246,17 +265,21 @@ class Posts:
     table: Table  # the cells as they came, for messages
     replies: Replies | None  # [post]
     kept: pd.DataFrame | None  # [post]
+    items: tuple[Integers, pd.Index] | None  # [post], and the labels
 
     def keys(self, posts: Any) -> dict[str, Any]:
         """What to sort beside the events of these `posts`, to tell and to order duplicates."""
+        keys = {"post": posts} | ({"item": self.items[0][posts]} if self.items else {})
         if not (replies := self.replies and self.replies.at(posts)):
-            return {"post": posts}
-        return {"post": posts, "id": replies.post, "no_parent": replies.answers < 0}
+            return keys
+        return keys | {"id": replies.post, "no_parent": replies.answers < 0}
 
     def attach(self, arrays: dict[str, Any]) -> dict[str, Any]:
-        """The events' `arrays`, with a log's `replies` and `kept` in place of the `keys`."""
+        """The events' `arrays`, with a log's items, `replies` and `kept` in place of the `keys`."""
         posts = arrays["post"]
         fields = {name: x for name, x in arrays.items() if name not in self.keys(posts[:0])}
+        if self.items:
+            fields |= {"item_index": arrays["item"], "items": self.items[1]}
         if self.kept is not None:
             fields["kept"] = self.kept.iloc[posts].reset_index(drop=True)
         if self.replies:
@@ -277,4 +300,7 @@ def set_aside(table: Table) -> Posts | None:
         return None
     aside = replace(table, columns={role: table.columns.pop(role) for role in roles})
     table.posts = np.arange(len(table.rows))
-    return Posts(aside, _read_replies(aside) if "id=" in roles else None, _read_kept(aside))
+    replies = _read_replies(aside) if "id=" in roles else None
+    return Posts(
+        aside, replies, _read_kept(aside), _read_items(aside) if "item=" in roles else None
+    )

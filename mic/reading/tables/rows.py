@@ -134,7 +134,7 @@ def _warn_if_stacked(table: Table, arrays: Arrays, dated: bool) -> None:
             "the column that tells them apart with sequence= (--sequence); if not, sort them by time."
         )
 
-# %% ../../../nbs/02_reading/10_tables/25_rows.ipynb #71fd6d20
+# %% ../../../nbs/02_reading/10_tables/25_rows.ipynb #14f640ec
 def _log_in_order(table: Table, arrays: Arrays) -> tuple[Arrays, Any]:
     """The events in order, and which of them repeat the one before."""
     times, order = arrays["times"], None
@@ -160,7 +160,7 @@ def _log_in_order(table: Table, arrays: Arrays) -> tuple[Arrays, Any]:
 
 def _in_full_order(arrays: Arrays) -> tuple[Arrays, Any]:
     """The same, more slowly, for events that also have a sequence or a post."""
-    names = ("id", "cascade_index", "user_index", "times", "sequence_index")
+    names = ("id", "item", "cascade_index", "user_index", "times", "sequence_index")
     keys = [arrays[name] for name in names if name in arrays]
     order = np.lexsort([arrays[name] for name in ("post", "no_parent") if name in arrays] + keys)
     same = [np.diff(key[order], prepend=np.nan) == 0 for key in keys]
@@ -170,7 +170,7 @@ def _in_full_order(arrays: Arrays) -> tuple[Arrays, Any]:
 def _settle_repeats(table: Table, arrays: Arrays, repeated: Any, drop: bool) -> Arrays:
     if repeated.any():
         fate = "count as events; drop_duplicates=True (--drop-duplicates) drops them"
-        alike = f"{'id, ' * ('id' in arrays)}user, time and cascade"
+        alike = "".join(f"{x}, " for x in ("id", "item") if x in arrays) + "user, time and cascade"
         table.notes.append(
             f"{table.source}: {repeated.sum():,} rows repeat another's {alike}, and "
             f"{'were dropped' if drop else fate}."
@@ -240,7 +240,7 @@ def event_fields(
     arrays = posts.attach(arrays) if posts else arrays
     return arrays | fields | {"notes": tuple(table.notes)}
 
-# %% ../../../nbs/02_reading/10_tables/25_rows.ipynb #2020e590
+# %% ../../../nbs/02_reading/10_tables/25_rows.ipynb #141d5e1c
 def log_from_table(table: Table, **options: Any) -> EventLog | Sequences:
     """The log, or the sequences, that an assembled table describes."""
     fields = event_fields(table, **options)
@@ -258,10 +258,11 @@ def log_from_frame(
     id: Any = None,
     parent: Any = None,
     keep: Any = None,
+    item: Any = None,
     **options: Any,
 ) -> EventLog | Sequences:
     """The log, or the sequences, that a DataFrame describes."""
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=options.get("tags"))
-    table = table_from_frame(frame, roles | post_roles(id, parent, keep))
+    table = table_from_frame(frame, roles | post_roles(id, parent, keep, item))
     check_seen([table])
     return log_from_table(assemble(table), **options)

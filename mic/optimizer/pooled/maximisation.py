@@ -16,7 +16,7 @@ from ...notation.compiled import Floats
 from .expectation import Expectation, Means
 from .layout import Layout
 
-# %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #0e5d635c
+# %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #34ac7e5d
 class Problem:
     """The penalised likelihood of a pooled model on one sample."""
 
@@ -29,7 +29,7 @@ class Problem:
         self._observe(list(self.terms.values()))
 
     def _observe(self, terms: list[Term]) -> None:
-        past = self.expect.past
+        past = Past(self.sample, self.common)
         for term, seen in zip(
             terms, self.expect.means.each(lambda x: x.observe(past), terms), strict=True
         ):

@@ -182,3 +182,15 @@ def test_sessions_hours_and_a_taste_for_forums_are_no_influence():
     assert findings.tests.edges.threaded and not findings.edges["supported"].any()
     assert findings.responses.share[0] == 0 and "no sign of taking turns" in repr(findings)
     assert (findings.power["strength"] < 0.5).any()
+
+
+def test_edges_planted_at_the_stated_power_are_neither_all_found_nor_all_missed():
+    nothing = mic.analyze(fake := mic.placebo(FORUM, by="author"))
+    assert "at any strength" not in repr(nothing)
+    stated = nothing.power.query("users == 'typical'").iloc[1]
+    events = round(stated["events"] / 1.4), round(stated["events"] * 1.4)
+    log, true = plant_edges(
+        fake, stated["within"] / 3, edges=20, chance=stated["strength"], events=events
+    )
+    found = mic.analyze(log).edges.query("supported").set_index(PAIR).index.isin(true).sum()
+    assert 5 <= found <= 18

@@ -31,7 +31,7 @@ from ..optimizer.pooled.screening import FEWEST_EVENTS
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #24e57901
+# %% ../../nbs/09_evidence/85_findings.ipynb #11fe4a5a
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
@@ -180,7 +180,7 @@ class Findings:
             *(
                 []
                 if self.edges["supported"].any()
-                else sentences.about_power(self.power, self.log.unit)
+                else sentences.about_power(self.power, self.log.unit, self.tests.edges.threaded)
             ),
             *sentences.about_influencers(self.influencers),
             *sentences.about_together(self.edges),

@@ -54,19 +54,26 @@ def _how_sure(count: int, fdr: float) -> str:
 def _arrow(row: Any) -> str:
     return f"“{row.source}” → “{row.target}”"
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #73944e75
+# %% ../../nbs/09_evidence/80_sentences.ipynb #a4e19dce
 REFLEX = 2.0  # seconds
 TOO_QUICK = "quicker than a person reads and answers"
 
 
-def about_power(power: pd.DataFrame, unit: str | None) -> list[str]:
-    """What planted edges would need, at the middle lag; nothing if there was no pair to plant one in."""
+def about_power(power: pd.DataFrame, unit: str | None, threaded: bool = False) -> list[str]:
+    """What planted edges would need, at the middle lag; nothing if there was no pair to plant one in.
+
+    In a `threaded` log the figure is too rough to say that no strength would do.
+    """
     if power.empty:
         return []
     lag, parts = power["within"].iloc[len(power) // 4], []
     for row in power[power["within"] == lag].drop_duplicates("events").to_dict("records"):
         users = f"Between {row['users']} users ({counted(row['events'], 'event')} each)"
-        shown = "fewer than half were found at any strength"
+        shown = (
+            "even the strongest may be missed"
+            if threaded
+            else "fewer than half were found at any strength"
+        )
         if row["strength"] <= 1:
             shown = f"half were found once about {percent(row['strength'])} of one's events drew a response"
         parts.append(f"{users}, {shown}.")

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from .clues import CLUES, Candidates, Record
 from ...notation.compiled import Floats, Integers
 
-# %% ../../../nbs/09_evidence/66_replies/20_weights.ipynb #b4e38b63
+# %% ../../../nbs/09_evidence/66_replies/20_weights.ipynb #3bc8924e
 STARTING = {  # in threads, and in a single stream; the clues from recorded parents start at 0
     "latest": (0.26, 0.19),
     "place": (-0.18, 0.15),
@@ -32,7 +32,7 @@ STARTING = {  # in threads, and in a single stream; the clues from recorded pare
     "throng": (0.34, 0.46),
 }
 SPREAD = 0.5  # of the prior on each weight
-MOST_LESSONS = 8000  # replies; more change no weight by a tenth
+MOST_LESSONS = 8000  # replies, some hundreds for each weight; bounds time and memory
 
 
 def starting_weights(threads: bool) -> Floats:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/99_api.ipynb #0b088612
+# %% ../nbs/99_api.ipynb #43bd72ae
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -49,6 +49,7 @@ _MODULES = {
     "evidence.uncertainty": "summary",
     "evidence.placebos": "placebo",
     "evidence.replies.responses": "responses",
+    "evidence.groups.group_flows": "flows contrast",
     "evidence.findings": "Findings",
     "evidence.analysis": "analyze",
     "visualization.layout": "layers_layout write_gexf",
@@ -61,6 +62,7 @@ _MODULES = {
     "visualization.evaluation_plots": "plot_comparison plot_residuals plot_calibration",
     "visualization.evidence_plots": "plot_around plot_decoys",
     "visualization.thread_plots": "plot_thread",
+    "visualization.studies.study_plots": "plot_flows plot_contrast plot_clusters plot_rivals",
     "visualization.exports": "write_findings",
     "visualization.playgrounds": "playground",
     "visualization.explorers": "explorer",
@@ -94,10 +96,11 @@ PARSERS.update(
 )
 keep_old_paths()
 
-# %% ../nbs/99_api.ipynb #c11bd8d5
+# %% ../nbs/99_api.ipynb #7e972219
 if TYPE_CHECKING:
     from mic.evidence.analysis import analyze as analyze
     from mic.evidence.findings import Findings as Findings
+    from mic.evidence.groups.group_flows import contrast as contrast, flows as flows
     from mic.evidence.placebos import placebo as placebo
     from mic.evidence.replies.responses import responses as responses
     from mic.evidence.scores.backtesting import backtest as backtest
@@ -195,4 +198,10 @@ if TYPE_CHECKING:
     )
     from mic.visualization.playgrounds import playground as playground
     from mic.visualization.reporting import report as report
+    from mic.visualization.studies.study_plots import (
+        plot_clusters as plot_clusters,
+        plot_contrast as plot_contrast,
+        plot_flows as plot_flows,
+        plot_rivals as plot_rivals,
+    )
     from mic.visualization.thread_plots import plot_thread as plot_thread

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['run_analyze', 'run_fit', 'run_compare', 'run_demo']
 
-# %% ../../nbs/12_commands/10_actions.ipynb #00b96ffd
+# %% ../../nbs/12_commands/10_actions.ipynb #dc839c1e
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from .inputs import read_covariates, read_inputs, say
+from .inputs import names_a_file, read_covariates, read_inputs, read_mapping, say
 from .outputs import before_writing, output_folder
 from ..evidence.analysis import analyze
 from ..evidence.findings import Findings
@@ -40,13 +40,16 @@ from mic.visualization.exports import (
     write_tables,
 )
 
-# %% ../../nbs/12_commands/10_actions.ipynb #64d9ceab
+# %% ../../nbs/12_commands/10_actions.ipynb #c7a31978
 @contextmanager
 def _settings(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Keywords for `fit`, with their files read and a cluster connected."""
     settings = dict(options)
     if "covariates" in settings:
         settings["covariates"] = read_covariates(settings["covariates"])
+    for name in ("groups", "between"):
+        if names_a_file(settings.get(name)):
+            settings[name] = read_mapping(settings[name])
     if "warm_start" in settings:
         settings["warm_start"] = load(settings["warm_start"])
     if (address := settings.pop("scheduler", None)) is None:
@@ -64,6 +67,7 @@ def _input_files(options: dict[str, dict[str, Any]]) -> list[str]:
     """Every file that the command reads."""
     paths = [*options.get("files", {}).values()]
     paths += map(options.get("model", {}).get, ("warm_start", "covariates"))
+    paths += filter(names_a_file, map(options.get("model", {}).get, ("groups", "between")))
     return [file for path in paths if path is not None for file in find_files(path)]
 
 # %% ../../nbs/12_commands/10_actions.ipynb #e7597aef

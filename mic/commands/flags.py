@@ -209,7 +209,7 @@ FLAGS = {
     "output": [],
 }
 
-# %% ../../nbs/12_commands/15_flags.ipynb #18668209
+# %% ../../nbs/12_commands/15_flags.ipynb #0057fa79
 _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
     "analyze": [
         (
@@ -217,6 +217,20 @@ _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
             "--fdr",
             "the share of supported results that may be false (default: 0.1)",
             _NUMBER,
+        ),
+        (
+            "model",
+            "--groups",
+            "measure the flows between groups of users: a column of the log, or a file with users in "
+            "its first column and their groups in its second",
+            {"metavar": "COLUMN|FILE"},
+        ),
+        (
+            "model",
+            "--between",
+            "with --groups, test how the flows differ: before and after a moment, or between two "
+            "classes of items, from a column or a file",
+            {"metavar": "TIME|COLUMN|FILE", "type": _quantity},
         ),
         ("model", "--seed", "of the decoys (default: 0)", _COUNT),
         (

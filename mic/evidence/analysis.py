@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ACROSS_ITEMS', 'keep_largest', 'sort_out', 'analyze']
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #b87d3dd5
+# %% ../../nbs/09_evidence/90_analysis.ipynb #a1cab915
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .decoys import check_fdr
 from .findings import Findings
+from .groups.group_flows import contrast, flows
 from .scores.holdout import NO_BETTER
 from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
@@ -19,7 +21,7 @@ from .silences import closed_up, without_strays
 from .testing import Tests, fit_null, run_tests
 from ..model.parameters import Model, report_of
 from ..notation.clock import Duration
-from ..notation.errors import InputError, MicWarning, check_count, check_number, some, warn
+from ..notation.errors import InputError, MicWarning, check_count, some, warn
 from ..notation.items import ITEMS, arranged, as_items, made_of_items, standing
 from ..notation.labels import is_placeholder
 from ..notation.logs import Log
@@ -139,7 +141,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "events), and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #16a68be2
+# %% ../../nbs/09_evidence/90_analysis.ipynb #43932d56
 def analyze(
     log: Log,
     graph: Any = None,
@@ -153,6 +155,8 @@ def analyze(
     time_limit: Duration | None = None,
     progress: bool | None = None,
     covariates: pd.DataFrame | None = None,
+    groups: Any = None,
+    between: Any = None,
 ) -> Findings:
     """Find who responds to whom and which topics feed each other, and test it against decoys.
 
@@ -170,13 +174,17 @@ def analyze(
         time_limit: Seconds, or text such as "2min", after which the search for a model ends, with
             a warning. The tests always run in full.
         progress: Whether to show progress; by default, once the work has taken a while.
-        covariates: Outside series that may raise the rate, as for `fit`. The tests hold them fixed.
+        covariates: Outside series that may raise the rate, as for `fit`. The tests of edges, links and
+            rivals hold them fixed.
+        groups: A kept column, or a mapping from user to group, for `findings.flows`; see `flows`.
+        between: With `groups`, a moment or two classes of items, for `findings.contrast`; see `contrast`.
 
     Returns:
         `Findings`. Its `edges` between users and `links` between topics have the columns `source`,
         `target`, `evidence`, `q_value`, `supported`, `strength` (the target's extra events per
         event of the source) with `lower` and `upper`, the median `lag`, `events` and `events_se`.
         Both have `mutual` and `note`. Edges add `together`, and links `route`, `timing` and `choice`.
+        Its `clusters` of users and `rivals` among topics are worked out when they are first used.
 
     Example:
         >>> import mic, numpy as np
@@ -187,14 +195,21 @@ def analyze(
            source  target  supported
         0       0       1       True
     """
-    if not 0.01 <= check_number("fdr", fdr) <= 0.5:
-        raise InputError(f"fdr is a share of false calls, from 0.01 to 0.5; got {fdr!r}. Try 0.1.")
+    check_fdr(fdr)
+    if between is not None and groups is None:
+        raise InputError(
+            "between= (--between) compares the flows of groups. Give groups= (--groups) too."
+        )
     whole_log = as_events(log)
     log, linkable = sort_out(without_strays(whole_log), topics, rest)
     check_fittable(masked := as_events(log, given_first))
     candidates, mismatch = candidate_edges(log, graph)
     given = gather(log, None, variant="pooled", given_first=given_first, covariates=covariates)
     threads = None if threads is None else check_count("threads", threads)
+    by_group = (
+        None if groups is None else flows(log, groups, fdr=fdr),
+        None if between is None else contrast(log, groups, between, fdr=fdr),
+    )
     with Progress(progress) as whole:
         job = Job(
             masked, candidates, given, threads=threads, progress=whole, data=read_data(log, given)
@@ -215,6 +230,8 @@ def analyze(
             warnings=tuple(dict.fromkeys((*report_of(model).warnings, *concerns))),
         )
     )
+    cautions = (note for table in by_group if table is not None for note in table.attrs["notes"])
+    concerns = tuple(dict.fromkeys((*concerns, *cautions)))
     return Findings(
-        log, model, ladder.scores, tests, fdr, notes, concerns, len(whole_log), whole_log
+        log, model, ladder.scores, tests, fdr, notes, concerns, len(whole_log), whole_log, *by_group
     )

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Findings']
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #1dbb756d
+# %% ../../nbs/09_evidence/85_findings.ipynb #6bd1c0cb
 import html
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,11 +11,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from . import measures, sentences
+from . import measures, sentences, study_sentences
+from .groups.clusters import Coordination, find_clusters
 from .pairs.power import power
 from .pairs.sizes import COLUMNS
 from .replies.responses import Responses, answer, has_parents, recorded_replies
-from .testing import Tests
+from .testing import Tests, held_fixed
+from .topics.rivals import find_rivals, no_rivals
 from ..model.parameters import Model
 from ..model.terms.covariates import covariate_table
 from ..notation.clock import Duration, to_duration
@@ -31,12 +33,13 @@ from ..optimizer.pooled.screening import FEWEST_EVENTS
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #11fe4a5a
+# %% ../../nbs/09_evidence/85_findings.ipynb #e521dec4
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
 
-    The results are `edges`, `links`, `influencers`, `responses`, `origins` and `sentences()`.
+    The results are `edges`, `links`, `rivals`, `clusters`, `influencers`, `responses`, `origins` and
+    `sentences()`.
 
     Args:
         log: The events that were analysed.
@@ -46,6 +49,7 @@ class Findings:
         fdr: The share of the supported edges, and of the supported links, that may be false.
         notes, warnings: What the analysis had to report, and what deserves a second look.
         given, whole: The number of events before any topics were left out, and those events.
+        flows, contrast: As from `mic.flows` and `mic.contrast`, if `groups=` and `between=` were given.
 
     Example:
         >>> import mic, numpy as np
@@ -67,6 +71,8 @@ class Findings:
     warnings: tuple[str, ...]
     given: int  #: the number of events before any topics were left out
     whole: Log | None = None  #: and those events
+    flows: pd.DataFrame | None = None  #: between the `groups`, if any were given
+    contrast: pd.DataFrame | None = None  #: and their differences, if `between` was
 
     def checked(self, log: Any) -> Self:
         """These findings, if `log` is None or is the one that they are of."""
@@ -111,6 +117,46 @@ class Findings:
                 mutual=False, route="", timing=0.0, choice=0.0, note=""
             )
         return _labelled(self.tests.links.table, self.log.cascades)
+
+    @cached_property
+    def rivals(self) -> pd.DataFrame:
+        """Which of the large topics hold each other back: a row for each ordered pair, if there are three.
+
+        The `effect`, from `lower` to `upper`, is the change in the odds of the target against the other
+        topics: -0.4 is 40% less. The `route` is through the user's own events on the source or through
+        other users', `within` so long.
+        """
+        tests, table = self.tests, no_rivals()
+        if tests.links and tests.lags:
+            tick, outside = tests.null.model.family.tick, held_fixed(tests.sample, tests.null.model)
+            series = None if outside is None else outside.to_numpy(float)
+            table = find_rivals(tests.sample, tick, tests.lags, tests.links.table, self.fdr, series)
+        return _labelled(table, self.log.cascades)
+
+    @cached_property
+    def coordination(self) -> Coordination:
+        """All that `clusters` rests on."""
+        return find_clusters(self.log, self.fdr)
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        """The users who are coordinated in timing: a row for each member of each `cluster`.
+
+        `gap` is the median time between the user and their `partners`, when they take up the same item
+        within an hour. On `items`, out of all the user's `of_items`, that was within a minute, and
+        `examples` names the closest three. `q_value`, `coortweet_10s` and `toolkit_60s` are the best
+        among the user's pairs in `co_shares`.
+        """
+        return self.coordination.members
+
+    @property
+    def co_shares(self) -> pd.DataFrame:
+        """The pairs that make the `clusters`, in no order within a pair.
+
+        `coortweet_10s` counts their pairs of events on one item within 10 seconds. `toolkit_60s` counts
+        one user's events that the other matches within 60, in the direction that gives more.
+        """
+        return self.coordination.pairs
 
     @cached_property
     def influencers(self) -> pd.DataFrame:
@@ -176,6 +222,8 @@ class Findings:
         tested = self.tests.edges, self.fdr, self.log.unit
         items = self.log.items is not None
         return [
+            *study_sentences.about_flows(self.flows),
+            *study_sentences.about_contrast(self.contrast),
             *sentences.about_edges(self.edges, *tested),
             *(
                 []
@@ -184,12 +232,14 @@ class Findings:
             ),
             *sentences.about_influencers(self.influencers),
             *sentences.about_together(self.edges),
+            *study_sentences.about_clusters(self.coordination, self.log.unit),
             *(
                 sentences.about_responses(self.responses, self.edges, "item" if items else "topic")
                 if (self.tests.edges.threaded or has_parents(self.log)) and self.responses
                 else sentences.about_least_share(self.edges, len(self.log), self.fdr)
             ),
             *sentences.about_links(self.links, self.fdr),
+            *study_sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),
             *sentences.about_scores(self.scores, bool(self.tests.edges.pairs), items),
         ]

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['NULL_TOLERANCE', 'fit_null', 'held_fixed', 'Tests', 'check_pairs', 'run_tests']
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #fa8bf6ec
+# %% ../../nbs/09_evidence/74_testing.ipynb #9861e353
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from .pairs.occasions import find_occasions
 from .pairs.pair_method import PAIRS
 from .pairs.sizes import measure, with_intervals
 from .pairs.threads import thread_turns
+from .topics.flows import Lags
 from .topics.link_lags import link_lags
 from .topics.links import ByFlows, ByPulls, LinkTest, find_links
 from ..model.features.queries import Past
@@ -38,7 +39,7 @@ def fit_null(steps: PooledFit, recipe: Recipe, problem: Problem | None = None) -
     terms = in_order({*recipe.terms, "habit", "crowd"} - {"network"})
     return steps.solve(recipe._replace(terms=terms), NULL_TOLERANCE, problem, apart=steps.job.data)
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #cde86d07
+# %% ../../nbs/09_evidence/74_testing.ipynb #a8338fb4
 def held_fixed(sample: Sample, model: Model) -> pd.DataFrame | None:
     """For each event, what the terms of a pooled `model` know from outside the log; None if nothing."""
     family: Any = model.family
@@ -55,6 +56,7 @@ class Tests:
     links: LinkTest | None  #: None if there are no two topics to link
     sample: Sample
     null: Fitted
+    lags: Lags | None = None  #: of the links, whichever way they were measured
 
 
 def _with_sizes(
@@ -120,14 +122,13 @@ def run_tests(
     linkable: Any,
 ) -> Tests:
     """Test the pairs of users, and then of `linkable` topics, in the way that suits the `best` model."""
-    sample, tick, job, links = steps.sample, steps.tick, steps.job, None
+    sample, tick, job, links, lags = steps.sample, steps.tick, steps.job, None, None
     for_edges, for_links = np.random.default_rng(seed).spawn(2)
     edges = check_pairs(steps, recipe, null, fdr, for_edges)
     if linkable.sum() > 1:
+        lags = link_lags(sample, null, edges.table, job.candidates)
         way = (
-            ByPulls(best)
-            if isinstance(best.mixing, Boltzmann)
-            else ByFlows(link_lags(sample, null, edges.table, job.candidates), sample.duration)
+            ByPulls(best) if isinstance(best.mixing, Boltzmann) else ByFlows(lags, sample.duration)
         )
         links = find_links(
             sample,
@@ -141,4 +142,4 @@ def run_tests(
             held_fixed(sample, null.model),
             linkable,
         )
-    return Tests(edges, links, sample, null)
+    return Tests(edges, links, sample, null, lags)

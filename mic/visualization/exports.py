@@ -215,7 +215,7 @@ def drafted(folder: Path, obsolete: Callable[[Path], Iterable[str]]) -> Iterator
                     _abandon(draft, error, finished)
             raise
 
-# %% ../../nbs/10_visualization/50_exports.ipynb #c29ab944
+# %% ../../nbs/10_visualization/50_exports.ipynb #84b27774
 def make_folder(folder: str | os.PathLike[str]) -> Path:
     """`folder`, created if need be."""
     path = Path(folder).expanduser()
@@ -259,6 +259,25 @@ _REPLIES = (
     "who-answered-check.csv",
 )  # and with items or parents
 
+_STUDIES = {
+    "flows": "group-flows.csv",
+    "contrast": "group-contrast.csv",
+    "clusters": "timing-clusters.csv",
+    "co_shares": "timing-pairs.csv",
+    "rivals": "topic-rivals.csv",
+}
+
+
+def _write_studies(findings: Findings, path: Path) -> None:
+    """Those of the tests that could be made. One that found no cluster leaves its headings."""
+    for name, file in _STUDIES.items():
+        table, tested = (
+            getattr(findings, name),
+            file.startswith("timing") and findings.coordination.second,
+        )
+        if table is not None and (len(table) or tested):
+            write_table(table, path / file, index=False)
+
 
 def _write_replies(findings: Findings, path: Path) -> None:
     if not (answers := findings.responses):
@@ -284,6 +303,7 @@ def draft_findings(findings: Findings, path: Path) -> None:
     if len(findings.covariates):
         write_table(findings.covariates, path / _EFFECTS)
     _write_replies(findings, path)
+    _write_studies(findings, path)
     lines = [*(f"Warning: {text}" for text in findings.warnings), *findings.sentences()]
     with atomic_write(path / "findings.txt") as file:
         file.write("".join(f"{printable(line)}\n" for line in lines).encode(errors="replace"))
@@ -292,10 +312,9 @@ def draft_findings(findings: Findings, path: Path) -> None:
 
 def _occasional(folder: Path) -> Iterator[str]:
     """The files that only some findings have. Only a table with a guarded label has a twin."""
-    yield from (name for name in (_EFFECTS, *_REPLIES) if (folder / name).is_file())
-    for table in (
-        folder / name for name in (*FINDINGS_FILES, _EFFECTS, *_REPLIES) if name.endswith(".csv")
-    ):
+    names = (_EFFECTS, *_REPLIES, *_STUDIES.values())
+    yield from (name for name in names if (folder / name).is_file())
+    for table in (folder / name for name in (*FINDINGS_FILES, *names) if name.endswith(".csv")):
         if (twin := table.with_suffix(".jsonl")).is_file() and table.is_file():
             with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
                 if any(unguard(cell) != cell for row in csv.reader(file) for cell in row):
@@ -312,7 +331,8 @@ def write_findings(findings: Findings, folder: str | os.PathLike[str]) -> None:
         folder: Made if need be. It gets edges.csv, links.csv, influencers.csv, scores.csv,
             findings.txt and network.gexf, and with covariates covariate-effects.csv. With items
             or parents it gets who-answered-whom.csv and who-answered-pairs.csv, and with parents
-            who-answered-check.csv.
+            who-answered-check.csv. Where they were tested, it gets group-flows.csv,
+            group-contrast.csv, timing-clusters.csv, timing-pairs.csv and topic-rivals.csv.
 
     Returns:
         None.

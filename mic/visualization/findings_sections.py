@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ROWS', 'PICTURES', 'MEANING', 'findings_sections']
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #12268c64
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #6111d607
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,12 @@ from mic.visualization.model_sections import (
     truth_section,
 )
 from .pages import Section, figure, table, without_folders
+from mic.visualization.studies.study_sections import (
+    clusters_section,
+    contrast_section,
+    flows_section,
+    rivals_section,
+)
 from .thread_plots import plot_thread
 
 # %% ../../nbs/10_visualization/54_findings_sections.ipynb #69d0d94e
@@ -209,7 +215,7 @@ def _covariates_section(findings: Findings) -> Section:
         table(shown, **formats),
     ]
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #dc03486e
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #69a1efdd
 MEANING = (
     "“Supported” is a statement about timing. It does not show cause: if two users watch something "
     "that is not in the log, and one is always the quicker, the edge between them is supported too."
@@ -240,11 +246,15 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
     return {
         "Findings": [findings.sentences(), MEANING * bool(anything)],
         "Recovered against the truth": known,
+        "Flows between groups": flows_section(findings),
+        "How the flows differ": contrast_section(findings),
         "What the covariates add": _covariates_section(findings),
         "Who acts after whom": _edges_section(findings),
         "Who answered whom": _replies_section(findings),
         "Who acts together": _together_section(findings),
+        "Coordination in timing": clusters_section(findings),
         "Which topics feed each other": _links_section(findings),
+        "Which topics compete": rivals_section(findings),
         "The supported network": layers,
         "Real evidence against the decoys'": _decoys_section(findings),
         "What each part adds to prediction": _scores_section(findings),

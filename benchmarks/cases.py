@@ -16,9 +16,11 @@ import pandas as pd
 import mic
 from benchmarks import workloads
 from benchmarks.timing import Case, Figures
-from mic.experiments.results import THREAD_LOGS, real_log
+from mic.evidence.groups.clusters import find_clusters
+from mic.experiments.results import THREAD_LOGS, data_file, real_log
 from mic.notation.items import ITEMS
 from mic.simulator.forums import forum_log
+from mic.simulator.shares import share_log
 
 TAU = 6.0
 JOBS: dict[str, Any] = {
@@ -153,6 +155,36 @@ def large_job(job: str, path: Path, threads: int | None = None) -> Case:
     if len(log.cascades) > ITEMS.most_cascades:
         JOBS[job](forum_log(300, 70))
     return Case(lambda: JOBS[job](replace(log), graph, threads=threads, **settings), _report)
+
+
+def _shares() -> mic.EventLog:
+    path = data_file("replies/german_shares.csv.gz")
+    return mic.read_events(path, keep=["platform"], drop_duplicates=True)
+
+
+STUDIES: dict[str, tuple[Any, Any]] = {
+    "german_shares: `flows`": (_shares, partial(mic.flows, by="platform")),
+    "german_shares: `contrast`": (
+        _shares,
+        partial(mic.contrast, by="platform", between="2021-09-12"),
+    ),
+    "german_shares: `findings.clusters`": (_shares, partial(find_clusters, fdr=0.1)),
+    "microwave: `findings.rivals`": (lambda: real_log("microwave")[0], None),
+    "100,000 simulated links, five groups: `flows`": (
+        partial(share_log, 100_000, flow=0.4),
+        partial(mic.flows, by="group"),
+    ),
+}
+
+
+def study(label: str, share: float) -> Case:
+    """One of the `STUDIES`. That of rivals starts from the findings."""
+    make, work = STUDIES[label]
+    log = make() if share == 1 else make().split(max(share, 0.1))[0]
+    if work is None:
+        findings = mic.analyze(log, progress=False)
+        return Case(lambda: replace(findings).rivals, lambda _: {"events": len(log)})
+    return Case(lambda: work(replace(log)), lambda _: {"events": len(log)})
 
 
 def write_table(path: Path, dates: bool, count: int) -> Case:

@@ -131,6 +131,14 @@ def threads(run: Run) -> None:
     run.watch.close()
 
 
+def groups(run: Run) -> None:
+    for label in cases.STUDIES:
+        found = run.watch.measure(cases.study, label, run.size, limit=600)
+        cells = {"Work": label, "Time": run.timed(found), "Events": f"{found.get('events', 0):,}"}
+        run.page.add("groups", cells)
+    run.watch.close()
+
+
 def tenfold(run: Run) -> None:
     both = run.elysee
     ten = run.large("Ten times élysée2017: pooled fit", "pooled", run.workload("elysee_size", 10))
@@ -182,7 +190,7 @@ def waits(run: Run) -> None:
 
 SECTIONS = {
     each.__name__: each
-    for each in (jobs, large, threads, peers, simulations, reading, tenfold, waits)
+    for each in (jobs, large, threads, groups, peers, simulations, reading, tenfold, waits)
 }
 
 

@@ -4,7 +4,7 @@
 __all__ = ['REAL_LOGS', 'REPLY_LOGS', 'THREAD_LOGS', 'markdown_table', 'data_file', 'real_log', 'reply_log', 'average_precision',
            'Results']
 
-# %% ../../nbs/11_experiments/20_results.ipynb #ab7e595c
+# %% ../../nbs/11_experiments/20_results.ipynb #64a8be1f
 import io
 import os
 from collections.abc import Iterable
@@ -20,6 +20,7 @@ from ..notation.events import EventLog
 from ..notation.graph import Graph
 from ..reading.readers import read_events, read_graph
 from ..simulator.forums import forum_log
+from ..simulator.shares import share_log
 
 # %% ../../nbs/11_experiments/20_results.ipynb #54b2cd81
 def markdown_table(table: pd.DataFrame) -> str:
@@ -78,7 +79,7 @@ def average_precision(scores: pd.Series, close: Any, users: int) -> float:
         close
     )
 
-# %% ../../nbs/11_experiments/20_results.ipynb #83ce7c9e
+# %% ../../nbs/11_experiments/20_results.ipynb #b4f8885a
 class Results:
     """The published figures and tables in `folder`."""
 
@@ -107,6 +108,12 @@ class Results:
             lambda x: f"{x:z.{digits}f}".replace("-", "−") if isinstance(x, float) else x, "ignore"
         )
         return Markdown(self._publish(f"{name}.md", markdown_table(text).encode()).decode())
+
+    def text(self, name: str, markdown: str) -> Any:
+        """Publish a passage in a full run. Return the published one, to display."""
+        from IPython.display import Markdown
+
+        return Markdown(self._publish(f"{name}.md", f"{markdown}\n".encode()).decode())
 
     def published(self, name: str, levels: int = 1) -> pd.DataFrame:
         """The first number in each cell of a published table, under its `levels` columns of labels."""
@@ -160,6 +167,17 @@ class Results:
             )
             for name, log in forums.items()
         }
+
+    def shares(self) -> pd.DataFrame:
+        """The rows of german_shares. A small run takes the first, or else a simulated stand-in."""
+        if (path := data_file("replies/german_shares.csv.gz")).exists() or self.full:
+            return pd.read_csv(path, nrows=self.size(None, 7000))
+        print(
+            "Skipped: MIC_DATA_DIR does not hold the shares of links, so simulated ones stand in."
+        )
+        log = share_log(700, "ft")
+        platform = log.columns["group"].map({"f": "fb", "t": "tw"})
+        return log.to_frame().assign(cascade=log.item_index, platform=platform)
 
     def real_logs(self, names: Iterable[str] = REAL_LOGS[:3]) -> dict[str, tuple[EventLog, Any]]:
         """Logs and their graphs. A small run takes a piece of each, or else a simulated stand-in."""

@@ -90,7 +90,7 @@ def _solved(matrix: Floats, vector: Floats) -> Floats:
     scale = 1 / np.sqrt(matrix.diagonal())
     return scale * np.linalg.solve(matrix * np.outer(scale, scale), scale * vector)
 
-# %% ../../../nbs/09_evidence/73_groups/30_flow_fits.ipynb #6ebab603
+# %% ../../../nbs/09_evidence/73_groups/30_flow_fits.ipynb #03bc22a0
 def left_out(scaled: Floats, areas: Floats, folds: Integers) -> tuple[Floats, Floats]:
     """The step [weight] that the counts take when set free, and what each fold adds [fold, weight].
 
@@ -148,12 +148,18 @@ def fit_inflow(
     features /= rates[:, None]
     bearing = features.sum(axis=0) ** 2 / (np.square(features).sum(axis=0) + 1e-300)
     counts[counts < 0.1] = 0
-    free, moves = (counts > 0) | (bearing > FLOWS.events_per_weight), np.zeros(areas.shape)
+    near = features.sum(axis=0) > 0.5  # further from its optimum, one Newton step would run wild
+    free, moves = (counts > 0) | ((bearing > FLOWS.events_per_weight) & near), np.zeros(areas.shape)
     folds = past.folds[past.last[seen.rows[mine]]]
     step = np.zeros(len(counts))
     step[free], moves[:, free] = left_out(features[:, free], (areas / totals)[:, free], folds)
     weights = flows_of(counts / totals)
-    repeats = (own_echoes[seen.rows[mine]] @ weights[target] / rates).sum()
-    thin = flows_of(bearing * ~free).max(axis=1)
+    caused = flows_of(features * counts)[:, target].sum(axis=1)
+    own, users = own_echoes[seen.rows[mine]] @ weights[target] / rates, past.users[seen.rows[mine]]
+    by_chance = (
+        (caused - own).clip(0) * np.bincount(users)[users] / len(users)
+    )  # that it was this user
+    repeats = caused @ (own / (own + by_chance + 1e-300))
+    thin = flows_of(bearing.clip(max=FLOWS.events_per_weight) * ~free).max(axis=1)
     freed = flows_of((counts + step) / totals)
     return Inflow(weights, freed, flows_of(moves / totals), flows_of(counts), thin, repeats)

@@ -20,7 +20,7 @@ from ...notation.errors import InputError, warn
 from ...notation.logs import Log
 from ...notation.sequences import as_events
 
-# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #0169718e
+# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #ea91a389
 class _Cells(NamedTuple):
     """The fits of all targets. The cells are in order of source, and then of target."""
 
@@ -93,9 +93,9 @@ def _cautions(log: Log, past: Histories) -> tuple[str, ...]:
     tied = (np.diff(past.rooms) == 0) & (np.diff(past.times) == 0) & (np.diff(past.users) != 0)
     share = tied.sum() / (np.diff(past.rooms) == 0).sum()
     standing = (
-        "Most events are on topics that last through the log. A burst of news within a topic cannot be "
-        "told from users setting one another off, and adds to every flow. If the log has links or "
-        "threads, name them with item= (--item)."
+        "Most events are on topics that last a good part of the log. A burst of news within a topic "
+        "cannot be told from users setting one another off, and adds to every flow. If the log has links "
+        "or threads, name them with item= (--item)."
     )
     coarse = (
         f"{share:.0%} of the events share their instant with another user's on the same item"

@@ -80,7 +80,7 @@ def _counts(rooms: Integers, ages: Floats, groups: Integers, width: int) -> Any:
     steps[np.arange(len(rooms)), :, groups] = np.transpose(parts)
     return pd.DataFrame(steps.reshape(len(rooms), -1)).groupby(rooms).cumsum().to_numpy(np.float32)
 
-# %% ../../../nbs/09_evidence/73_groups/20_histories.ipynb #51de0d90
+# %% ../../../nbs/09_evidence/73_groups/20_histories.ipynb #fc64944d
 def _lags(ages: Floats, gaps: Floats, slowest: float, tick: float) -> tuple[Floats, int]:
     """The lags, and how many of them count as flows."""
     quickest = max(min(np.quantile(gaps, FLOWS.quickest), slowest / FLOWS.ratio**2), tick)
@@ -119,7 +119,7 @@ class Histories:
     reserve: bool  #: whether the last of those is only for flows that plainly need it
     tick: float
     day: float  #: 0 if the log shows none
-    standing: bool  #: whether most events are in rooms that last through the log
+    standing: bool  #: whether most events are in rooms that last a good part of the log
 
     @classmethod
     def of(cls, log: Log, groups: Integers, apart: Any = 0, slowest: float | None = None) -> Self:
@@ -128,8 +128,8 @@ class Histories:
         rooms = by_appearance(keys, log.times, groups + 1.0)
         order = np.lexsort((groups, log.times, rooms))
         rooms, times, groups = rooms[order], log.times[order], groups[order].astype(np.int64)
-        ends = np.bincount(rooms).cumsum()
-        ages, last = times - times[np.append(0, ends)[rooms]], latest_before(rooms, times)
+        first = np.append(0, np.bincount(rooms).cumsum())
+        ages, last = times - times[first[rooms]], latest_before(rooms, times)
         length, tick = log.typical_length, resolution(log.end_to_end())
         folds = _folds(rooms, ages, length or 1.0)
         if len(np.unique(folds[last[last >= 0]])) < FLOWS.fewest_folds:
@@ -138,9 +138,9 @@ class Histories:
                 "items to measure a flow. If the items are unique ids, name the column of links or "
                 "threads with item= (--item)."
             )
-        lasting = (ages[ends - 1][rooms] > length / 2).mean() > 0.5
-        standing = bool(lasting and len(log.windows) < ITEMS.fewest_items)
-        age = min(np.median(ages[last >= 0]), FLOWS.standing_age * length if standing else np.inf)
+        age = float(np.median(ages[last >= 0]))
+        standing = age > ITEMS.spread * length and len(log.windows) < ITEMS.fewest_items
+        age = FLOWS.standing_age * length if standing else age
         gaps = (times - times[last])[last >= 0]
         usual, reserve = max(slowest or FLOWS.slowest * age, tick), not (slowest or standing)
         lags, counted = _lags(ages[last >= 0], gaps, usual * FLOWS.ratio**reserve, tick)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['say', 'select_events', 'names_a_file', 'read_inputs', 'read_mapping', 'read_covariates']
 
-# %% ../../nbs/12_commands/05_inputs.ipynb #3d33d464
+# %% ../../nbs/12_commands/05_inputs.ipynb #1222f1b7
 import os
 import re
 from typing import Any
@@ -19,9 +19,10 @@ from ..notation.text import printable
 from ..optimizer.fitting import check_fittable
 from ..reading.readers import read_events, read_graph
 from ..reading.sources import FileOptions, find_files, read_files
+from ..reading.tables.identifiers import read_labels
 from ..visualization.descriptions import describe_log
 
-# %% ../../nbs/12_commands/05_inputs.ipynb #486fe65f
+# %% ../../nbs/12_commands/05_inputs.ipynb #fc33f31e
 def say(*lines: Any) -> None:
     """Print lines, with any control characters from the data made harmless."""
     for line in lines:
@@ -104,11 +105,15 @@ def read_inputs(
 
 def read_mapping(path: str) -> pd.Series:
     """The first two columns of the file that --groups or --between names. A heading maps nobody."""
-    table = read_files(find_files(path), {"source": 0, "target": 1}, FileOptions(header=False))
-    keys, values = (
-        table.columns[role].astype("string").str.strip() for role in ("source", "target")
-    )
-    return pd.Series(values.to_numpy(object), keys.to_numpy(object))
+    try:
+        table = read_files(find_files(path), {"source": 0, "target": 1}, FileOptions(header=False))
+    except InputError as error:
+        layout = "It needs users or items in its first column, and their groups or classes in its second."
+        raise InputError(f"{str(error).partition(' Choose one')[0]} {layout}") from error
+    table.settle_missing("drop")  # those are then without a group, which is warned of
+    (keys,), names = read_labels(table, ["source"], "label")
+    (values,), groups = read_labels(table, ["target"], "group")
+    return pd.Series(groups[values], names[keys])
 
 
 def read_covariates(path: str) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from ...model.features.samples import Sample
 from ...notation.compiled import Floats, Integers
 from ...optimizer.pooled.pair_gains import STRETCHES
 
-# %% ../../../nbs/09_evidence/70_topics/50_rivals.ipynb #bea36ea5
+# %% ../../../nbs/09_evidence/70_topics/50_rivals.ipynb #0452eb23
 KINDS: dict[str, type] = {
     "source": int,
     "target": int,
@@ -127,7 +127,8 @@ def _by_kind(choices: Choices, count: int) -> pd.DataFrame:
     added = _added(choices)
     rows = [row for source in range(count) for row in _held_back(choices, added, source, count)]
     table = pd.DataFrame(rows, columns=["source", "target", "kind", "size", "error", "enough"])
-    ends = table["size"].to_numpy() + np.outer([0, -1, 1], table["error"] * stats.norm.isf(0.025))
+    reach = table["error"] * stats.norm.isf(0.025 / len(choices.spans))
+    ends = table["size"].to_numpy() + np.outer([0, -1, 1], reach)
     table[["effect", "lower", "upper"]] = np.expm1(ends.clip(max=20)).T
     p = 2 * len(choices.spans) * stats.norm.cdf(table["size"] / table["error"])
     return table.assign(p=np.where(table["enough"], p, np.inf))

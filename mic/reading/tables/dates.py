@@ -3,9 +3,11 @@
 # %% auto #0
 __all__ = ['to_zone', 'read_dates']
 
-# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #e22def6a
+# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #f85b3722
+import re
 import warnings
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,9 +56,34 @@ def _year_first(
     )
     return iso.str.strip().where(found, text), dayfirst
 
-# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #afc88e17
+# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #c9695184
+_AFTERNOON = "下午|午後|오후"
+_TWELVE_HOURS = (
+    r"(?i)(?<![\d:.])(?P<hour>\d\d?)(?P<rest>(?:[:.]\d\d){0,2}|:\d\d:\d\d[.,]\d+) ?(?P<half>[ap])\.? ?m\b\.?",
+    rf"(?P<half>上午|午前|오전|{_AFTERNOON}) ?(?P<hour>\d\d?)(?P<rest>(?::\d\d){{1,2}})",
+)
+
+
+def _on_24_hours(found: re.Match[str]) -> str:
+    hour, later = int(found["hour"]), bool(re.match(f"[pP]|{_AFTERNOON}", found["half"]))
+    if hour > 12 and not (later and hour < 24):
+        return "?"  # no such time, so the date is refused
+    rest = (
+        found["rest"].replace(",", ".") if ":" in found["rest"] else found["rest"].replace(".", ":")
+    )
+    return f"{hour % 12 + 12 * later:02}{rest or ':00'}"
+
+
+def _without_halves(text: pd.Series) -> pd.Series:
+    if not text.str.contains(r"(?i)\d ?[ap]\.? ?m|[午오]").any():
+        return text
+    for pattern in map(re.compile, _TWELVE_HOURS):
+        text = text.map(partial(pattern.sub, _on_24_hours))
+    return text
+
+# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #56ab31c8
 _ZONE_NAME = r"(?:[A-Z]{1,4}T|MS[KD]|MES?Z|WIB|WITA)"
-_BEFORE_ZONE = r":\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
+_BEFORE_ZONE = r":\d\d(?:[.,]\d+)?"
 _GERMAN_NAMES = {"MEZ": "CET", "MESZ": "CEST"}
 _LIKELY_ZONES = (  # only to propose one
     "Europe/Paris Europe/London Europe/Athens Europe/Lisbon Europe/Moscow America/New_York "
@@ -135,14 +162,14 @@ def to_zone(
         )
     return second if repeated_hour == "second" else first
 
-# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #8646da91
+# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #6f408fd7
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _FULL_DATE = (
     r"(?i)^\d{4}[./-]\d{1,2}[./-]\d|^\d{8}T"  # year first
     rf"|{_MONTH}[a-z]*\.?[ -]+\d{{1,2}}\D.*\d{{4}}"  # Oct 10, 2018
     rf"|\d[a-z.]*[ -]{_MONTH}[a-z]*[., -]+\d{{2}}"  # 10 Oct 2018
 )
-_OFFSET = r"\d:?\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])? ?(?:Z|UTC|GMT|[+-]\d{1,2}(?::?\d\d)?)(?: \d{4})?$"
+_OFFSET = r"\d:?\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|[+-]\d{1,2}(?::?\d\d)?)(?: \d{4})?$"
 
 
 def _parse(text: pd.Series, layout: str, utc: bool) -> pd.Series:
@@ -161,7 +188,7 @@ def _parse_any(text: pd.Series) -> pd.Series:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             layout = guess_datetime_format(text[left].iloc[0]) if attempt < 3 else None
-        if layout is None or layout.startswith(("%Y-%d", "%Y/%d", "%Y.%d")) or "%p" in layout:
+        if layout is None or layout.startswith(("%Y-%d", "%Y/%d", "%Y.%d")):
             layout = "mixed"
         dates = pd.concat([dates[~left], _parse(text[left], layout, True)]).reindex(text.index)
         if layout == "mixed":
@@ -170,6 +197,10 @@ def _parse_any(text: pd.Series) -> pd.Series:
 
 
 def _parse_as(table: Table, text: pd.Series, layout: str) -> pd.Series:
+    if "%p" in layout and "%H" in layout:
+        raise InputError(
+            f"time_format={layout!r} would ignore am and pm. Write %I for the hour, not %H."
+        )
     try:
         dates = _parse(text, layout, "%z" in layout.lower())
     except ValueError as error:
@@ -178,7 +209,7 @@ def _parse_as(table: Table, text: pd.Series, layout: str) -> pd.Series:
     table.refuse("time", unmatched, f"does not match time_format={layout!r}.")
     return dates
 
-# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #17653b37
+# %% ../../../nbs/02_reading/10_tables/15_dates.ipynb #9285f60e
 def read_dates(
     table: Table,
     text: pd.Series,
@@ -207,8 +238,10 @@ def read_dates(
     text = text.str.replace("[\u00a0\u202f]", " ", regex=True).str.replace(
         r"(?:UTC|GMT)([+-])", r"\1", regex=True
     )
-    text, dayfirst = _year_first(table, text, dayfirst)
-    table.refuse("time", ~text.str.contains(_FULL_DATE), unreadable)
+    text, dayfirst = _year_first(table, _without_halves(text), dayfirst)
+    table.refuse(
+        "time", ~text.str.contains(_FULL_DATE) | text.str.contains("?", regex=False), unreadable
+    )
     text, names = _take_zone_names(table, text, timezone)
     dates = _parse_any(text)
     table.refuse("time", dates.isna(), unreadable)

@@ -26,11 +26,14 @@ from .choosing import TAG_KINDS
 from .columns import NO_TIME, SPREADSHEET_ERRORS, Table
 from .frames import LISTS
 
-# %% ../../../nbs/02_reading/10_tables/12_tags.ipynb #cd9d8452
+# %% ../../../nbs/02_reading/10_tables/12_tags.ipynb #bd5ba074
 _LINK = re.compile(r"""(?i)(?:\bhttps?://|(?<![\w.@])www\.)[^\s<>"'\]\[()|，。]+""", re.ASCII)
 _BARE_LINK = re.compile(r"(?:[\w-]+\.)+[^\W\d_]{2,}(?:[/:?]\S*)?")
 _CUT_WORD = re.compile(r"(?<!\S)[!-~\w]*…$")
 _JOINERS = "\u200c\u200d\u00b7\u05f3\u05f4\u0f0b\u30fb"
+
+# Letters of Thai, Lao and Korean that NFKC would respell as nobody types them.
+_OWN_SPELLING = re.compile("([\u0e33\u0eb3\u0edc\u0edd\u3131-\u318e])")
 
 
 @cache
@@ -51,7 +54,11 @@ def _fold(text: str) -> str:
     if text.isascii():
         return text.lower()
     text = re.sub("[™℠№²³¹½¼¾]", " ", text)  # NFKC would make letters and digits of these
-    return unicodedata.normalize("NFKC", text).casefold().replace("i\u0307", "i")
+    parts = _OWN_SPELLING.split(
+        text.replace("\u0e4d\u0e32", "\u0e33").replace("\u0ecd\u0eb2", "\u0eb3")
+    )
+    parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
+    return "".join(parts).casefold().replace("i\u0307", "i")
 
 
 def _host(link: str) -> str:

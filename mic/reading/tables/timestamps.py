@@ -3,8 +3,9 @@
 # %% auto #0
 __all__ = ['SECONDS', 'TimeOptions', 'Times', 'read_times', 'read_instant']
 
-# %% ../../../nbs/02_reading/10_tables/20_timestamps.ipynb #636c8386
+# %% ../../../nbs/02_reading/10_tables/20_timestamps.ipynb #81349424
 import re
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -93,7 +94,7 @@ def _plain_numbers(table: Table, text: pd.Series, decimal: str | None) -> pd.Ser
             )
     return text.str.replace(f"[^0-9eE+{mark}-]", "", regex=True).str.replace(",", ".")
 
-# %% ../../../nbs/02_reading/10_tables/20_timestamps.ipynb #7c7df189
+# %% ../../../nbs/02_reading/10_tables/20_timestamps.ipynb #912a6022
 def _unix_unit(numbers: Any) -> str | None:
     low, high = np.quantile(numbers[:: 1 + len(numbers) // 10_000], [0.25, 0.75], method="higher")
     return next(
@@ -119,6 +120,16 @@ def _refuse_compact_dates(table: Table, numbers: Any) -> None:
         )
 
 
+def _doubt_unix(table: Table, numbers: Any, unit: str) -> None:
+    """A count from the log's own start can pass for Unix time in a coarser unit."""
+    if numbers.max() > (latest := (time.time() + SECONDS["d"]) / SECONDS[unit]):
+        first = table.where("time", (numbers > latest).argmax())
+        table.warn(
+            f"{first} is in the future, if it is Unix time in {unit}. If the "
+            'times count from the start of the log, give their unit, such as time_unit="ns" (--time-unit).'
+        )
+
+
 def _guess_unit(table: Table, numbers: Any, unix: str | None) -> str:
     _refuse_compact_dates(table, numbers)
     if unix:
@@ -126,15 +137,23 @@ def _guess_unit(table: Table, numbers: Any, unix: str | None) -> str:
             f'{table.source}: times were read as Unix time in {unix}; time_unit="plain" leaves '
             "them as numbers."
         )
+        _doubt_unix(table, numbers, unix)
     elif 30_000 < numbers.min() <= numbers.max() < 55_000:  # the years 1982 to 2050
-        table.notes.append(
+        table.warn(
             f"{table.source}: times were kept as numbers. If they count days as a spreadsheet "
             'does, say time_unit="excel".'
         )
     return unix or "plain"
 
-# %% ../../../nbs/02_reading/10_tables/20_timestamps.ipynb #0fc5ad61
+# %% ../../../nbs/02_reading/10_tables/20_timestamps.ipynb #62de7947
 def _from_dates(table: Table, dates: pd.Series, options: TimeOptions) -> Times:
+    days = dates.iloc[:: 1 + len(dates) // 10_000].dt.tz_localize(None)
+    if table.word != "bound" and (days == days.dt.normalize()).all() and not dates.is_unique:
+        table.warn(
+            f"{table.source}: the dates have no time of day, so the clock is coarse: events of one day "
+            "cannot be put in order. If another column holds the time, give it as time= (--time) and "
+            "this one as date= (--date)."
+        )
     return _from_ticks(table, dates.array.asi8, dates.dt.unit, dates.dt.tz, options)
 
 

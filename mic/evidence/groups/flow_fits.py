@@ -90,7 +90,7 @@ def _solved(matrix: Floats, vector: Floats) -> Floats:
     scale = 1 / np.sqrt(matrix.diagonal())
     return scale * np.linalg.solve(matrix * np.outer(scale, scale), scale * vector)
 
-# %% ../../../nbs/09_evidence/73_groups/30_flow_fits.ipynb #afcd6a74
+# %% ../../../nbs/09_evidence/73_groups/30_flow_fits.ipynb #a3f3ac45
 def left_out(scaled: Floats, areas: Floats, folds: Integers) -> tuple[Floats, Floats]:
     """The step [weight] that the counts take when set free, and what each fold adds [fold, weight].
 
@@ -104,12 +104,6 @@ def left_out(scaled: Floats, areas: Floats, folds: Integers) -> tuple[Floats, Fl
         slope = part.sum(axis=0) - area - (part @ step) @ part
         moves.append(_solved(information - part.T @ part + ridge, slope))
     return step, np.array(moves)
-
-
-def _without(features: Floats, rest: Floats) -> Floats:
-    """The counts, fitted again to the rows of the other folds, which have the `rest` of each integral."""
-    rest = np.where(rest > 1e-6, rest, np.inf)
-    return best_counts(features / rest + 1e-300) / rest if len(features) else np.zeros(len(rest))
 
 
 def _repeats(caused: Floats, own: Floats, users: Integers) -> float:
@@ -163,15 +157,8 @@ def fit_inflow(
     near = features.sum(axis=0) > 0.5  # further from its optimum, one Newton step would run wild
     free, moves = (counts > 0) | ((bearing > FLOWS.events_per_weight) & near), np.zeros(areas.shape)
     folds = past.folds[past.last[seen.rows[mine]]]
-    step, exact = np.zeros(len(counts)), np.zeros(len(areas), bool)
+    step = np.zeros(len(counts))
     step[free], moves[:, free] = left_out(features[:, free], (areas / totals)[:, free], folds)
-    for _ in range(FLOWS.refits):
-        squares = np.square(flows_of(moves / totals) @ past.areas())
-        parts = (squares / (squares.sum(axis=0) + 1e-300)).max(axis=1) * ~exact
-        if parts[fold := parts.argmax()] <= 0.5:
-            break
-        rest = 1 - areas[fold] / totals
-        moves[fold], exact[fold] = counts - _without(features[folds != fold], rest), True
     weights = flows_of(counts / totals)
     caused = flows_of(features * counts)[:, target].sum(axis=1)
     own = own_echoes[seen.rows[mine]] @ weights[target] / rates

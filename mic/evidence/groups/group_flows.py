@@ -20,7 +20,7 @@ from ...notation.errors import InputError, warn
 from ...notation.logs import Log
 from ...notation.sequences import as_events
 
-# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #ea91a389
+# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #12ff10ca
 class _Cells(NamedTuple):
     """The fits of all targets. The cells are in order of source, and then of target."""
 
@@ -54,6 +54,12 @@ class _Cells(NamedTuple):
         whole = self.weights @ past.areas()
         medians = grid[(arrived >= whole[:, None] / 2).argmax(axis=1)]
         return np.where(whole > 0, np.maximum(medians, past.tick), np.nan)
+
+    def added(self, past: Histories) -> Floats:
+        """[cell, fold]: what each fold adds to the whole flow, with the largest held to what it can."""
+        moves = self.moves @ past.areas()
+        others = np.sqrt((np.square(moves).sum(axis=1) - moves.max(axis=1) ** 2).clip(0))
+        return np.minimum(moves, np.maximum(self.weights @ past.areas(), others)[:, None])
 
     def bounded(self, past: Histories) -> tuple[Floats, Floats]:
         """[cell, 1 + lag]: the smaller estimate of the whole flow and of its parts, and their errors."""
@@ -128,7 +134,7 @@ def _checked(log: Any) -> Log:
         raise InputError("The log has no events, so it has no flows.")
     return log
 
-# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #c8b311e1
+# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #48261362
 SLOW = "about as slow as the items' own course, from which it is hard to tell"
 
 
@@ -174,7 +180,9 @@ def flows(log: Log, by: Any, *, slowest: Duration | None = None, fdr: float = 0.
     columns = {
         "strength": whole,
         "lower": (sizes - spread.isf(0.025 / tests) * errors).max(axis=1).clip(0, whole),
-        "upper": whole + spread.isf(0.025) * cells.bounded(past)[1][:, 0],
+        "upper": whole
+        + spread.isf(0.025)
+        * np.sqrt(np.maximum(np.square(cells.added(past)).sum(axis=1), cells.least)),
         "share": cells.events / cells.totals.clip(1),
         "lag": lags,
         "q_value": q,
@@ -185,7 +193,7 @@ def flows(log: Log, by: Any, *, slowest: Duration | None = None, fdr: float = 0.
     }
     return _table(log, past, groups, columns, fdr=fdr)
 
-# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #cf5af9a9
+# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #9f5b0045
 def _in_words(moment: Any) -> str:
     if not isinstance(moment, pd.Timestamp):
         return f"{moment:,.12g}"
@@ -233,7 +241,7 @@ def contrast(
             )
     one, other = _fitted(past, parts, len(groups.labels))[1]
     first, second = one.weights @ past.areas(), other.weights @ past.areas()
-    variance = np.square((other.moves - one.moves) @ past.areas()).sum(axis=1)
+    variance = np.square(other.added(past) - one.added(past)).sum(axis=1)
     errors, spread = (
         np.sqrt(np.maximum(variance, one.least + other.least)),
         stats.t(one.moves.shape[1] - 1),

@@ -22,7 +22,7 @@ from ...notation.items import ITEMS
 from ...notation.logs import Log
 from ...optimizer.pooled.hours import day_length
 
-# %% ../../../nbs/09_evidence/73_groups/20_histories.ipynb #bdf91629
+# %% ../../../nbs/09_evidence/73_groups/20_histories.ipynb #7b9563f5
 class FlowConstants(NamedTuple):
     """Every number that `flows` is built on. None has a unit of time."""
 
@@ -35,7 +35,6 @@ class FlowConstants(NamedTuple):
     hours: int = 24
     folds: int = 60  # enough for a steady variance; each costs one small solve
     fewest_folds: int = 10  # with fewer, the spread between them says too little
-    refits: int = 3  # of folds that outweigh all the others; each takes a whole fit
     bends: tuple[float, ...] = (
         0.003,
         0.02,

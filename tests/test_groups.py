@@ -185,7 +185,7 @@ def test_among_three_topics_a_link_is_no_rivalry_with_the_third(tmp_path):
     assert supported(fed.links) == [[0, 1]] and not supported(fed.rivals)
     found = mic.analyze(plant_rivalry(three_topics(0), (0, 2), 0.8, 8))
     assert list(found.rivals)[:7] == [*PAIR, "effect", "lower", "upper", "q_value", "supported"]
-    assert supported(found.rivals) == [[0, 2]] and found.rivals["upper"][0] < -0.3
+    assert supported(found.rivals) == [[0, 2]] and -0.8 < found.rivals["upper"][0] < -0.1
     assert "Which topics compete" in mic.report(found, None, tmp_path / "page.html").read_text(
         "utf-8"
     )

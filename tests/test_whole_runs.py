@@ -254,7 +254,8 @@ def test_findings_are_written_all_together_or_not_at_all(findings, monkeypatch):
         mic.write_findings(findings, "out")
     assert contents() == before and KEPT in caught.value.__notes__[0]
     mic.write_findings(findings, "out")
-    assert before.keys() - contents().keys() == {"links.jsonl", "who-answered-whom.jsonl"}
+    twins = {"links.jsonl", "who-answered-whom.jsonl", "topic-rivals.jsonl"}
+    assert before.keys() - contents().keys() == twins
 
 
 def test_a_folder_in_a_file_s_place_is_left_alone(findings):

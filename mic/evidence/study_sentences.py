@@ -3,16 +3,17 @@
 # %% auto #0
 __all__ = ['LISTED', 'per_hundred', 'about_flows', 'about_contrast', 'about_clusters', 'about_rivals']
 
-# %% ../../nbs/09_evidence/82_study_sentences.ipynb #1bd43a20
+# %% ../../nbs/09_evidence/82_study_sentences.ipynb #d030d65e
 from typing import Any
 
 import pandas as pd
 
 from .groups.clusters import Coordination
+from .groups.histories import FLOWS
 from .groups.meetings import MEETINGS
 from .sentences import arrow, counted, how_sure, lag_in_words, percent
 
-# %% ../../nbs/09_evidence/82_study_sentences.ipynb #5412348c
+# %% ../../nbs/09_evidence/82_study_sentences.ipynb #325364a5
 LISTED = 4
 
 
@@ -50,13 +51,15 @@ def about_flows(table: pd.DataFrame | None) -> list[str]:
     found = table.assign(across=across)[table["supported"]].sort_values(
         ["across", "strength"], ascending=False
     )
+    slow = facts["reserve"] and (found["note"] != "").any()
+    further = f", or {FLOWS.ratio:g} times that for a flow that plainly needs it" if slow else ""
     rooms = "topic" if facts["standing"] else "item"
     parts = [
         f"Of {counted(len(table), 'flow')} between and within groups, {len(found) or 'none'} "
         f"{'are' if len(found) > 1 else 'is'} supported {_scope(table)}. They are measured on "
         f"{counted(facts['events'], 'event')} in {counted(facts['items'], rooms)}, beyond each {rooms}'s "
         "popularity and speed and each group's quickness, for mean lags of up to "
-        f"{lag_in_words(facts['slowest'], facts['unit'])}.",
+        f"{lag_in_words(facts['slowest'], facts['unit'])}{further}.",
         *(_flow(row, facts["unit"]) for row in found.head(LISTED).itertuples()),
     ]
     if len(rest := table[across & ~table["supported"]]):

@@ -20,7 +20,7 @@ from ...notation.errors import InputError, warn
 from ...notation.logs import Log
 from ...notation.sequences import as_events
 
-# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #12ff10ca
+# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #31a48ee7
 class _Cells(NamedTuple):
     """The fits of all targets. The cells are in order of source, and then of target."""
 
@@ -123,6 +123,7 @@ def _table(log: Log, past: Histories, groups: Grouping, columns: Any, **attrs: A
         "events": len(log),
         "items": int(past.rooms[-1] + 1),
         "standing": past.standing,
+        "reserve": past.reserve,
     }
     for note in attrs["notes"]:
         warn(note)

@@ -101,6 +101,27 @@ def single(make):
     return lines(make(*event) for event in EVENTS)
 
 
+def captured(make):
+    outer = {"item_id": "1", "timestamp_collected": 1, "source_platform": "site.example"}
+    return lines(outer | {"data": post} for post in each(make) * 2)
+
+
+def x_page(user, time, tags):
+    legacy = old_tweet(user, time, tags) | {"user": None, "user_id_str": IDS[user]}
+    names = {"core" if time else "legacy": {"screen_name": user}}
+    return {"rest_id": str(time), "legacy": legacy, "core": {"user_results": {"result": names}}}
+
+
+def video(user, time, tags):
+    named = {"id": IDS[user], "uniqueId": user} if time else user
+    return {"id": str(time), "author": named, "createTime": START + time, "desc": words(tags)}
+
+
+def photo(user, time, tags):
+    caption = {"text": words(tags)} if tags else None
+    return {"code": str(time), "user": author(user), "taken_at": START + time, "caption": caption}
+
+
 FLAT = each(lambda user, *rest: tweet(user, *rest) | {"author": author(user)})
 LONG_WINDOW = {zstd.CompressionParameter.window_log: 28}  # past what zstd reads by default
 SHAPES = {
@@ -120,6 +141,20 @@ SHAPES = {
     "Bluesky posts": [json.dumps({"posts": each(view), "cursor": "4"}), lines(each(view))],
     "a Bluesky feed": [json.dumps({"feed": each(feed_item)})],
     "Bluesky's Jetstream": [lines([*each(commit), {"did": "x", "time_us": 1, "kind": "account"}])],
+    "X's pages": [captured(x_page)],
+    "TikTok": [captured(video)],
+    "Instagram or Threads": [captured(photo)],
+    "TikTok comments": [
+        single(
+            lambda u, t, c: {
+                "cid": f"{t}{c}",
+                "aweme_id": c,
+                "reply_id": "0",
+                "user": {"uid": IDS[u], "unique_id": u},
+                "create_time": START + t,
+            }
+        )
+    ],
     "Pushshift": [
         single(
             lambda user, time, topic: {
@@ -159,12 +194,22 @@ def events(log):
 
 
 @pytest.mark.filterwarnings("error::mic.MicWarning")
-@pytest.mark.parametrize("name", [e.name for e in EXPORTS if "user" in e.fields])
+@pytest.mark.parametrize(
+    "name", [e.name for e in EXPORTS if "user" in e.fields and e.topics != "file"]
+)
 def test_export(name):
     for content in SHAPES[name]:
         log = read(content)
         assert events(log) == EVENTS and log.origin.timestamp() == START
         assert f"has the fields of {name}: took the user from" in log.notes[0]
+
+
+def test_a_discord_table_is_named_after_its_file():
+    rows = [f"{IDS[user]},{user},{date(time)},{words(tags)},," for user, time, tags in POSTS]
+    rows += [f"14,dee,{date(9)},Joined the server.,,"]
+    table = "\n".join(["AuthorID,Author,Date,Content,Attachments,Reactions", *rows])
+    assert read(table).counts("cascade").to_dict() == {"posts": 4}
+    assert events(read(table, tags="hashtags")) == EVENTS
 
 
 def test_pushshift_needs_a_long_window():

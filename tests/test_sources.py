@@ -44,8 +44,8 @@ def xml_children():
     return f"<export><posts><post>{'</post><post>'.join(cells)}</post></posts></export>"
 
 
-def r_text():
-    """The clean log as R's saveRDS(ascii=TRUE) writes it, with a POSIXct column."""
+def r_text(units=None):
+    """The clean log as R's saveRDS(ascii=TRUE) writes it, with POSIXct times or a difftime."""
 
     def text(value):
         octal = "".join(chr(b) if 32 < b < 127 else f"\\{b:03o}" for b in value.encode())
@@ -59,6 +59,8 @@ def r_text():
         return [*(part for pair in pairs for part in pair), 254]
 
     dates = attributes(**{"class": strings("POSIXct", "POSIXt"), "tzone": strings("Asia/Tokyo")})
+    if units:
+        dates = attributes(**{"class": strings("difftime"), "units": strings(units)})
     frame = {"names": strings(*CLEAN), "class": strings("tbl_df", "tbl", "data.frame")}
     parts = ["A", 2, 262913, 131840, 787, 3, *strings(*CLEAN["user"]), 782, 24, *UNIX, *dates]
     parts += [
@@ -125,6 +127,25 @@ def test_a_netinf_network_names_its_users_as_its_cascades_do():
     nodes = "0,ana\n1,bo\n2,cy\n\n"
     log, graph = read(nodes + "0,0,1,4,2,5\n"), read(nodes + "0,1\n2,1\n", mic.read_graph)
     assert graph.adjacency(log.users).toarray().tolist() == [[0, 1, 0], [0, 0, 0], [0, 1, 0]]
+
+
+def test_a_difftime_has_its_unit():
+    log = read(r_text("mins"))
+    assert log.unit == "s" and log.duration == pytest.approx(60 * (UNIX.max() - UNIX.min()))
+
+
+def test_a_graph_without_a_header_says_which_way_it_was_read(tmp_path):
+    (path := tmp_path / "graph.txt").write_text("37 476\n43 476\n")
+    with pytest.warns(mic.MicWarning, match="--source 1 --target 0.*Topo-LSTM"):
+        mic.read_graph(path)
+    assert mic.read_graph(path, source=1, target=0).to_frame()["source"].tolist() == [476, 476]
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
+def test_graphml_edges_run_as_networkx_has_them(kind):
+    graph = kind([("ana", "bo"), ("bo", "cy")])
+    found = read(written(lambda file: nx.write_graphml(graph, file)), mic.read_graph)
+    assert set(found.to_frame().itertuples(index=False)) == set(graph.to_directed().edges)
 
 
 def test_r_files(tmp_path):

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['run_analyze', 'run_fit', 'run_compare', 'run_demo']
 
-# %% ../../nbs/12_commands/10_actions.ipynb #dc839c1e
+# %% ../../nbs/12_commands/10_actions.ipynb #4ebdd3c3
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ from ..notation.errors import InputError, require, warn
 from ..notation.events import EventLog
 from ..notation.logs import Log
 from ..optimizer.fitting import candidate_edges, fit
-from ..reading.sources import find_files
+from ..reading.finding import find_files
 from ..theory.effects import triggered_in_others
 from ..visualization.descriptions import describe_log, describe_settings
 from mic.visualization.exports import (

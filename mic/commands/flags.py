@@ -37,7 +37,7 @@ class _OneOrSeveral(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
         setattr(namespace, self.dest, values[0] if len(values) == 1 else values)
 
-# %% ../../nbs/12_commands/15_flags.ipynb #e2e9dbc9
+# %% ../../nbs/12_commands/15_flags.ipynb #271b7a34
 Flag = tuple[str, str, dict[str, Any]]
 _EITHER: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _COLUMN: dict[str, Any] = {"type": _column, "metavar": "COLUMN"}
@@ -47,8 +47,8 @@ _NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
 _FILES: list[Flag] = [
     (
         "events",
-        "the log: text tables, JSON, XML, Parquet, xlsx or R's files, packed or not; "
-        "several files, a folder or a pattern are read as one",
+        "the log: text tables, JSON, XML, Parquet, xlsx or R's files, or an archive of chat or mail, packed "
+        "or not; several files, a folder or a pattern are read as one",
         {"nargs": "+", "action": _OneOrSeveral},
     ),
     (
@@ -78,7 +78,7 @@ _SELECTION: list[Flag] = [
     ("--min-events", "keep users with at least N events", _COUNT),
 ]
 
-# %% ../../nbs/12_commands/15_flags.ipynb #5f4cdd55
+# %% ../../nbs/12_commands/15_flags.ipynb #f2e57ac0
 _READING: list[Flag] = [
     ("--user", "the column of users, by name or by position from 0", _COLUMN),
     (
@@ -97,8 +97,8 @@ _READING: list[Flag] = [
     ("--date", "the column of days, if --time holds only the time of day", _COLUMN),
     (
         "--tags",
-        "take topics from the column of cascades: hashtags, mentions, domains, or the parts "
-        "between a separator such as '|'",
+        "take topics from the column of cascades: hashtags, mentions, domains, topics (one for each "
+        "post, from its words), or the parts between a separator such as '|'",
         {"metavar": "KIND"},
     ),
     (
@@ -106,7 +106,20 @@ _READING: list[Flag] = [
         "keep each cell whole, as one topic",
         {"dest": "tags", "action": "store_false"},
     ),
+    ("--topics", "with --tags topics, how many (default: 10)", _COUNT | {"dest": "topic_count"}),
+    ("--topic-seed", "with --tags topics, their seed (default: 0)", _COUNT),
     ("--item", "the column of threads or links", _COLUMN),
+    (
+        "--no-item",
+        "ignore the threads that an export records",
+        {"dest": "item", "action": "store_false"},
+    ),
+    (
+        "--no-id",
+        "ignore its ids: no parents, and copies all count",
+        {"dest": "id", "action": "store_false"},
+    ),
+    ("--no-parent", "ignore its replies", {"dest": "parent", "action": "store_false"}),
     ("--id", "the column of the posts' own ids", _COLUMN),
     ("--parent", "the column with the id of the post that each row answers", _COLUMN),
     ("--keep", "a column to keep with the events; may be repeated", _COLUMN | {"action": "append"}),
@@ -121,7 +134,7 @@ _READING: list[Flag] = [
     ("--drop-duplicates", "keep one of each set of identical events", {"action": "store_true"}),
     (
         "--time-unit",
-        "of numeric times: ns, us, ms, s, min, h, d, excel or plain",
+        "of numeric times: ns, us, ms, s, min, h, d, excel, excel1904 or plain",
         {"metavar": "UNIT"},
     ),
     ("--time-format", "the layout of dates, as for strptime", {"metavar": "LAYOUT"}),

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['say', 'select_events', 'names_a_file', 'read_inputs', 'read_mapping', 'read_covariates']
 
-# %% ../../nbs/12_commands/05_inputs.ipynb #1222f1b7
+# %% ../../nbs/12_commands/05_inputs.ipynb #0571bc05
 import os
 import re
 from typing import Any
@@ -18,11 +18,11 @@ from ..notation.logs import Log
 from ..notation.text import printable
 from ..optimizer.fitting import check_fittable
 from ..reading.readers import read_events, read_graph
-from ..reading.sources import FileOptions, find_files, read_files
+from ..reading.sources import FileOptions, read_files
 from ..reading.tables.identifiers import read_labels
 from ..visualization.descriptions import describe_log
 
-# %% ../../nbs/12_commands/05_inputs.ipynb #fc33f31e
+# %% ../../nbs/12_commands/05_inputs.ipynb #0dda5984
 def say(*lines: Any) -> None:
     """Print lines, with any control characters from the data made harmless."""
     for line in lines:
@@ -67,7 +67,9 @@ def _with_kept(options: dict[str, dict[str, Any]]) -> dict[str, Any]:
         if isinstance(x, str) and not names_a_file(x) and not re.match(r"\d+[-/.]\d", x)
     ]
     kept = list(dict.fromkeys([*options["reading"].get("keep", ()), *columns]))
-    return options["reading"] | ({"keep": kept} if kept else {})
+    keywords = {"topic_count": "topics", "topic_seed": "seed"}  # analyze has these two for itself
+    reading = {keywords.get(name, name): value for name, value in options["reading"].items()}
+    return reading | ({"keep": kept} if kept else {})
 
 
 def read_inputs(
@@ -106,7 +108,7 @@ def read_inputs(
 def read_mapping(path: str) -> pd.Series:
     """The first two columns of the file that --groups or --between names. A heading maps nobody."""
     try:
-        table = read_files(find_files(path), {"source": 0, "target": 1}, FileOptions(header=False))
+        table = read_files(path, {"source": 0, "target": 1}, FileOptions(header=False))
     except InputError as error:
         layout = "It needs users or items in its first column, and their groups or classes in its second."
         raise InputError(f"{str(error).partition(' Choose one')[0]} {layout}") from error

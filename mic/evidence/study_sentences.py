@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['LISTED', 'per_hundred', 'about_flows', 'about_contrast', 'about_clusters', 'about_rivals']
 
-# %% ../../nbs/09_evidence/82_study_sentences.ipynb #d030d65e
+# %% ../../nbs/09_evidence/82_study_sentences.ipynb #bb3d1498
 from typing import Any
 
 import pandas as pd
@@ -11,7 +11,8 @@ import pandas as pd
 from .groups.clusters import Coordination
 from .groups.histories import FLOWS
 from .groups.meetings import MEETINGS
-from .sentences import arrow, counted, how_sure, lag_in_words, percent
+from .sentences import arrow, how_sure, lag_in_words, percent
+from ..notation.text import counted
 
 # %% ../../nbs/09_evidence/82_study_sentences.ipynb #325364a5
 LISTED = 4

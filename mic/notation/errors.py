@@ -44,7 +44,7 @@ def warn(message: str) -> None:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MicWarning, stacklevel=level)
 
-# %% ../../nbs/01_notation/10_errors.ipynb #ccbbcc05
+# %% ../../nbs/01_notation/10_errors.ipynb #817c56ec
 def check_number(name: str, value: Any, *, zero: bool = False) -> float:
     """Return `value` as a float if it is finite and positive (or zero, when `zero` allows)."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -62,10 +62,15 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
     raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
 
 
+def _clipped(text: str) -> str:
+    """Its two ends, if it is longer than a line or two. Paths and links differ at the last."""
+    return text if len(text) <= 200 else f"{text[:120]}…{text[-60:]}"
+
+
 def some(values: Iterable[Any], most: int = 5) -> str:
     """The first few `values`, for a message."""
     values = list(values)
-    shown = ", ".join(repr(value) for value in values[:most])
+    shown = ", ".join(_clipped(repr(value)) for value in values[:most])
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
 
 

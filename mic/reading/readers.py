@@ -3,11 +3,12 @@
 # %% auto #0
 __all__ = ['read_events', 'read_graph', 'from_tick', 'to_tick']
 
-# %% ../../nbs/02_reading/55_readers.ipynb #8b395888
+# %% ../../nbs/02_reading/55_readers.ipynb #1dd7bce7
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from itertools import islice
+from types import GeneratorType
 from typing import Any, overload
 
 import numpy as np
@@ -21,10 +22,9 @@ from ..notation.sequences import Sequences
 from ..notation.text import unguard
 from .containers.files import Source
 from .containers.networks import read_network
+from .finding import find_files
 from mic.reading.sources import (
     FileOptions,
-    find_files,
-    opening_text,
     read_files,
     read_table,
     stream_text,
@@ -32,16 +32,18 @@ from mic.reading.sources import (
 )
 from .tables.frames import is_frame
 from .tables.posts import post_roles
-from .tables.rows import event_roles, log_from_frame, log_from_table
+from .tables.rows import event_roles, log_from_frame, log_from_table, trial
+from .tables.suggestions import changed, suggesting
 from .tables.timestamps import TimeOptions
 
-# %% ../../nbs/02_reading/55_readers.ipynb #91d25293
+# %% ../../nbs/02_reading/55_readers.ipynb #b5a31c81
 _EVENT_OPTIONS = [  # the others are about files
-    *("tags", "start", "end", "on_missing", "drop_duplicates", "drop_placeholders"),
+    *("tags", "topics", "topic_model", "seed"),
+    *("start", "end", "on_missing", "drop_duplicates", "drop_placeholders"),
     *(field.name for field in fields(TimeOptions)),
 ]
 
-# %% ../../nbs/02_reading/55_readers.ipynb #c6d9f5a1
+# %% ../../nbs/02_reading/55_readers.ipynb #8b4f45f0
 @overload
 def read_events(path: Any, *, sequence: str | int, **options: Any) -> Sequences: ...
 @overload
@@ -55,6 +57,9 @@ def read_events(  # type: ignore[misc]
     sequence: str | int | None = None,
     date: str | int | None = None,
     tags: str | bool | None = None,
+    topics: int | None = None,
+    topic_model: Any = None,
+    seed: int = 0,
     item: str | int | None = None,
     id: str | int | None = None,
     parent: str | int | None = None,
@@ -82,7 +87,7 @@ def read_events(  # type: ignore[misc]
 
     Args:
         path: A file, a folder, a pattern such as `posts/*.gz`, or a list of these; an open file;
-            or a table of pandas, polars or Arrow.
+            or a table of pandas, polars or Arrow. Archives of chats and mail are recognised.
         user: The column of users, by name or by position from 0, or None for a single user. Common
             names are recognised, and a nested field is named like "author.username".
         time: The column of times.
@@ -92,8 +97,14 @@ def read_events(  # type: ignore[misc]
         date: The column of days, if `time` holds only the time of day.
         tags: What to take from the column of cascades: its "hashtags", "mentions" or "domains", or
             the parts between a separator such as "|". Lists are split without it, unless it is False.
+            "topics" gives each post one topic from its words, and needs the extra of that name.
+        topics: With `tags="topics"`, how many; by default 10, or fewer for under 200 posts.
+        topic_model: With `tags="topics"`, your own: a function from a list of texts to a label or a
+            vector for each, or those labels or vectors, one for each row.
+        seed: Of the topics.
         item: The column of threads or links, which fills `log.items`. It may be blank, or be that of
             `cascade`. With it, a table that has no column of cascades is read as a single cascade.
+            For this, `id` and `parent`, a known export's own record is the default; False declines it.
         id: The column of the posts' own ids, which `log.reply_table()` shows.
         parent: The column with the id of the post that each row answers, which fills `log.parents`.
             It needs `id`. Parents that are absent, later or in a cycle are counted in the notes.
@@ -104,8 +115,8 @@ def read_events(  # type: ignore[misc]
         drop_duplicates: Keep only one of the rows that share a user, time and cascade, and an
             id and an item if those are given.
         drop_placeholders: Drop the events of stand-in accounts such as "[deleted]".
-        time_unit: The unit of numeric times: "ns", "us", "ms", "s", "min", "h", "d", "excel" for a
-            spreadsheet's day numbers, or "plain" for none. Unix time is recognised without it.
+        time_unit: The unit of numeric times: "ns", "us", "ms", "s", "min", "h", "d", "excel" or "excel1904"
+            for a spreadsheet's day numbers, or "plain" for none. Unix time is recognised without it.
         time_format: The layout of dates, as for `strptime`.
         dayfirst: Whether 01/02/2024 is in February. Needed only if no date in the file shows it.
         timezone: The zone of dates that have no UTC offset, such as "Europe/Paris".
@@ -141,11 +152,13 @@ def read_events(  # type: ignore[misc]
         }
         return log_from_frame(path, user, time, cascade, **columns, **options)
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=tags)
-    table = read_files(path, roles | post_roles(id, parent, keep, item), files)
+    path = list(given.pop("path")) if isinstance(path, GeneratorType | map) else given.pop("path")
+    with suggesting(path, changed(given), trial(options)):
+        table = read_files(path, roles | post_roles(id, parent, keep, item), files)
     with within_memory(table.source):
         return log_from_table(table, **options)
 
-# %% ../../nbs/02_reading/55_readers.ipynb #43194a1f
+# %% ../../nbs/02_reading/55_readers.ipynb #a99eb0b3
 def read_graph(
     path: Any,
     *,
@@ -191,7 +204,7 @@ def read_graph(
         return Graph.from_table(read_files(files, roles, settings), on_missing)
     file = Source(files[0], settings.max_bytes)
     with within_memory(file.name):
-        opening = opening_text(file, settings.encoding)
+        opening = file.opening(settings.encoding)
         if opening.startswith("<") and re.search(r"<(\w+:)?(graphml|gexf)\b", opening):
             return stream_text(
                 file,
@@ -201,6 +214,13 @@ def read_graph(
         table = read_table(file, roles, settings)
         if re.match(r"source\Wtarget\W(weight\Wbranching|evidence)", opening):  # mic's own table
             table.columns = {role: cells.map(unguard) for role, cells in table.columns.items()}
+        if source == "source" and table.separator and table.columns["source"].name == 0:
+            doubt = f"{file.name} has no header. If the follower comes first, say source=1, "
+            doubt += "target=0 (--source 1 --target 0)."
+            if file.path.name == "graph.txt":
+                table.warn(f"{doubt} That seems so in Topo-LSTM's file of this name.")
+            else:
+                table.notes.append(doubt)
         return Graph.from_table(table, on_missing)
 
 # %% ../../nbs/02_reading/55_readers.ipynb #02fd963e

@@ -3,14 +3,14 @@
 # %% auto #0
 __all__ = ['describe_log', 'describe_settings']
 
-# %% ../../nbs/10_visualization/05_descriptions.ipynb #39db2bed
+# %% ../../nbs/10_visualization/05_descriptions.ipynb #e3de237c
 from typing import Any
 
-from ..evidence.sentences import counted
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
 from ..notation.clock import format_duration, to_dates
 from ..notation.logs import Log
+from ..notation.text import counted
 
 # %% ../../nbs/10_visualization/05_descriptions.ipynb #26d52b4f
 def describe_log(log: Log) -> str:

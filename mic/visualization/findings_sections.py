@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ROWS', 'PICTURES', 'MEANING', 'findings_sections']
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #6111d607
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #207bb418
 from functools import partial
 from typing import Any
 
@@ -12,8 +12,9 @@ import pandas as pd
 from ..evidence.findings import Findings
 from ..evidence.measures import against_truth
 from ..evidence.replies.responses import answer, has_parents
-from ..evidence.sentences import beats_poisson, counted, lag_in_words
+from ..evidence.sentences import beats_poisson, lag_in_words
 from ..model.parameters import Model
+from ..notation.text import counted
 from .evidence_plots import plot_around, plot_decoys
 from .layers import plot_layers
 from mic.visualization.model_sections import (
@@ -22,6 +23,7 @@ from mic.visualization.model_sections import (
     residual_figure,
     settings_section,
     truth_section,
+    typical_section,
 )
 from .pages import Section, figure, table, without_folders
 from mic.visualization.studies.study_sections import (
@@ -215,7 +217,7 @@ def _covariates_section(findings: Findings) -> Section:
         table(shown, **formats),
     ]
 
-# %% ../../nbs/10_visualization/54_findings_sections.ipynb #69a1efdd
+# %% ../../nbs/10_visualization/54_findings_sections.ipynb #e1cbfe5e
 MEANING = (
     "“Supported” is a statement about timing. It does not show cause: if two users watch something "
     "that is not in the log, and one is always the quicker, the edge between them is supported too."
@@ -253,6 +255,7 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
         "Who answered whom": _replies_section(findings),
         "Who acts together": _together_section(findings),
         "Coordination in timing": clusters_section(findings),
+        "What the topics are about": typical_section(findings.log),
         "Which topics feed each other": _links_section(findings),
         "Which topics compete": rivals_section(findings),
         "The supported network": layers,

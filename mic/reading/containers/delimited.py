@@ -213,7 +213,7 @@ def _line(content: bytes, records: Records, record: Any) -> str:
         .rstrip()
     )
 
-# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #80a46396
+# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #93f16f3f
 QUICK_BYTES = 1_000_000
 QUOTED_LINES = 20  # of those that are skipped
 
@@ -244,7 +244,7 @@ def _time_type(sample: list[list[str]], layout: TableLayout, mark: str) -> str:
         r"-?(0|[1-9]\d*)",
         r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?",
     )
-    if any(layout.chosen[role] == time for role in layout.chosen.carried):
+    if list(layout.chosen.values()).count(time) > 1:
         return "text"  # the column is also wanted as it is written
     patterns = {
         "int64": whole,
@@ -361,7 +361,7 @@ def _read_carefully(
         columns, name, records.line[rows], "line", separator, notes=notes, chosen=layout.chosen
     )
 
-# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #d0764633
+# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #600c6f3f
 def read_delimited(
     content: bytes,
     name: str,
@@ -393,7 +393,8 @@ def read_delimited(
             records, quoted = _structure(content, name, separator, quoted, notes)
             table = _read_carefully(content, records, name, roles, dialect._replace(quoted=quoted))
     except InputError as error:
-        raise InputError(str(error).replace(repr(STAND_IN)[1:-1], repr(written)[1:-1])) from None
+        error.args = (str(error).replace(repr(STAND_IN)[1:-1], repr(written)[1:-1]),)
+        raise
     if separator != written:  # put it back where quote marks had made it text
         for role, column in table.columns.items():
             if isinstance(column.dtype, pd.CategoricalDtype):

@@ -18,7 +18,7 @@ from ..tables.choosing import needed
 from ..tables.columns import Table
 from ..tables.frames import HEAD_ROWS, from_arrow, pick_columns, table_from_frame
 
-# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #e6a1136e
+# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #d9f48ace
 CELL_BYTES = 8  # the least that a value takes in memory
 
 
@@ -55,14 +55,14 @@ def read_parquet(
         extra = [key for key in constants or {} if key not in stored]
         check_size(name, CELL_BYTES * len(roles) * count, len(content), max_bytes)
         head = [fetch(i, HEAD_ROWS) for i in range(len(stored) + len(extra))]
-        columns, chosen = pick_columns(head, fetch, roles, name, name)
+        columns, chosen = pick_columns(head, fetch, roles, name)
     except MemoryError:  # Arrow's is an ArrowException too
         raise
     except (arrow.ArrowException, OSError) as error:
         raise InputError(f"{name} is a damaged Parquet file ({error}). Get it again.") from error
     return Table(columns, name, np.arange(count) + 1, chosen=chosen)
 
-# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #8a6df8e9
+# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #41c98427
 R_OPENING = rb"(RD[AX][23]\r?\n)?(X\n\0\0\0[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n)"
 
 
@@ -76,11 +76,18 @@ def _r_days(days: Any, attributes: Any) -> Any:
     return _r_instants(days * 86_400.0, {}).tz_localize(None)
 
 
+def _r_spans(numbers: Any, attributes: Any) -> Any:
+    unit = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}[
+        str(attributes["units"][0])
+    ]
+    return pd.to_timedelta(np.ma.filled(numbers.astype(float), np.nan) * unit, unit="s").array
+
+
 def _r_long_integers(bits: Any, attributes: Any) -> Any:
     values = np.ma.getdata(bits).astype(np.float64).view(np.int64)
     return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
 
-# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #5da606f4
+# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #c6738509
 def read_r(
     content: bytes, name: str, roles: dict[str, Any], sheet: str | None, max_bytes: int | None
 ) -> Table:
@@ -98,7 +105,12 @@ def read_r(
     expanders |= {
         kind: counted(expanders[kind]) for kind in (b"compact_intseq", b"compact_realseq")
     }
-    classes = {"POSIXct": _r_instants, "Date": _r_days, "integer64": _r_long_integers}
+    classes = {
+        "POSIXct": _r_instants,
+        "Date": _r_days,
+        "difftime": _r_spans,
+        "integer64": _r_long_integers,
+    }
     try:
         with warnings.catch_warnings():
             warnings.simplefilter(
@@ -125,7 +137,7 @@ def read_r(
             f"{name} has the data frames {some(frames, 20)}. Choose one with sheet= (--sheet)."
         )
     frame = frames[sheet].rename(columns=str).set_axis(np.arange(len(frames[sheet])) + 1)
-    table = table_from_frame(frame, roles, f"{name}, data frame {sheet!r}" if sheet else name, name)
+    table = table_from_frame(frame, roles, f"{name}, data frame {sheet!r}" if sheet else name)
     table.from_file = True
     return table
 
@@ -153,7 +165,7 @@ def _sheets(content: bytes, name: str) -> dict[str, dict[int, tuple[Any, ...]]]:
 def _as_text(row: tuple[Any, ...]) -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in row]
 
-# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #df1b0d7c
+# %% ../../../nbs/02_reading/30_containers/40_formats.ipynb #d5bb5050
 def read_workbook(
     content: bytes,
     name: str,
@@ -184,7 +196,7 @@ def read_workbook(
             "sheet= (--sheet)."
         )
     source, numbers = f"{name}, sheet {sheet!r}", list(sheets[sheet])
-    layout = find_layout(samples[sheet], numbers, roles, source, header, file=name)
+    layout = find_layout(samples[sheet], numbers, roles, source, header)
     rows = list(sheets[sheet].values())[layout.first :]
 
     def cell(row: tuple[Any, ...], position: int, role: str) -> Any:

@@ -75,7 +75,7 @@ def _headings(row: list[str], spaced: bool) -> list[str]:
     """A header may be written as a comment; between spaces the mark is then a cell of its own."""
     return row[1:] if spaced and row[0] in ("#", "%") else row
 
-# %% ../../../nbs/02_reading/30_containers/35_headers.ipynb #6eedc7de
+# %% ../../../nbs/02_reading/30_containers/35_headers.ipynb #4cec1466
 def _first_row(rows: list[list[str]], roles: dict[str, Any], spaced: bool) -> int:
     """The position of the first row that is no title, in a table with no header that we know."""
     plain = [row for row in rows if not is_comment(row)] or rows
@@ -118,7 +118,7 @@ def _is_header(rows: list[list[str]], roles: dict[str, Any], where: str) -> bool
     if below and all(map(_is_number, below)):
         return True
     raise InputError(
-        f"{where}: {first[:2]} may be a header or an edge. Say header=False (--no-header) if it is "
+        f"{where}: [{some(first[:2])}] may be a header or an edge. Say header=False (--no-header) if it is "
         "an edge from source to target, or name the columns with source= and target= (--source, "
         "--target)."
     )
@@ -155,7 +155,7 @@ def _data_above(rows: list[list[str]], numbers: Any, top: int, chosen: Choice) -
         for row in rows[:top]
     )
 
-# %% ../../../nbs/02_reading/30_containers/35_headers.ipynb #c4c02cac
+# %% ../../../nbs/02_reading/30_containers/35_headers.ipynb #f1c3a8b5
 def find_layout(
     rows: list[list[str]],
     numbers: Any,
@@ -163,7 +163,6 @@ def find_layout(
     source: str,
     header: bool | None,
     spaced: bool = False,
-    file: str | None = None,
 ) -> TableLayout:
     """The layout of a table that begins with these non-blank `rows`, whose `numbers` are for messages."""
     if not rows:
@@ -176,15 +175,13 @@ def find_layout(
     if header is False:
         if "source" in roles and list(roles) == list(roles.values()):
             roles = {"source": 0, "target": 1}
-        described = f"{source} (read without a header; it begins {rows[top][:8]})"
+        described = f"{source} (read without a header; it begins [{some(rows[top], 8)}])"
         usual = Counter(map(len, rows[top:])).most_common(1)[0][0]
         positions = list(range(max(len(rows[top]), usual)))
         sample = rows[top:][:SAMPLE_ROWS]
-        return TableLayout(
-            top, top, positions, choose_columns(roles, positions, described, sample, file or source)
-        )
+        return TableLayout(top, top, positions, choose_columns(roles, positions, described, sample))
     names = _headings(rows[top], spaced)
-    chosen = choose_columns(roles, names, source, rows[top + 1 :][:SAMPLE_ROWS], file or source)
+    chosen = choose_columns(roles, names, source, rows[top + 1 :][:SAMPLE_ROWS])
     if score and _data_above(rows, numbers, top, chosen):
         raise InputError(
             f"{source}, row {numbers[top]} looks like the header, but a row above it looks like "

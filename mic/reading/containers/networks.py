@@ -16,7 +16,8 @@ from .markup import elements
 from ..tables.columns import Table
 from ..tables.identifiers import read_labels
 
-# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #39f3281c
+# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #1b5e47f8
+_DIRECTED = {"true": "directed", "1": "directed", "false": "undirected", "0": "undirected"}
 _LABEL_ATTRIBUTES = ("label", "name")  # GraphML has no label of its own; Gephi's, then igraph's
 
 
@@ -36,7 +37,7 @@ def _label(node: dict[str, Any], keys: dict[str, str]) -> Any:
 
 
 def _nodes_and_edges(
-    blocks: Iterator[str], name: str
+    blocks: Iterator[str], name: str, notes: list[str]
 ) -> tuple[dict[str, Any], list[tuple[str, str]]]:
     """Each node's label or None, by id, and the edges. An undirected one counts both ways."""
     nodes, keys, edges, default = {}, {}, [], "undirected"
@@ -57,13 +58,17 @@ def _nodes_and_edges(
         elif tags[-1] == "node":
             nodes[fields["id"]] = _label(fields, keys)
         elif tags[-1] == "edge":
-            kind = {"true": "directed", "false": "undirected"}.get(fields.get("directed", ""))
+            kind = _DIRECTED.get(fields.get("directed", ""))
             edges.append((fields["source"], fields["target"], kind or fields.get("type")))
     pairs = [(a, b) for a, b, _ in edges]
     pairs += [(b, a) for a, b, kind in edges if (kind or default) != "directed" and a != b]
+    if both := len(pairs) - len(edges):
+        notes.append(
+            f"{name}: {both:,} of {len(edges):,} edges have no direction, and count both ways."
+        )
     return {end: None for pair in pairs for end in pair} | nodes, pairs
 
-# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #22a4ce1a
+# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #fabb56b3
 def _as_users(values: list[Any], name: str, notes: list[str]) -> tuple[np.ndarray, pd.Index]:
     column, rows = pd.Series(values, name="node", dtype=object), np.arange(len(values)) + 1
     (position,), users = read_labels(
@@ -74,7 +79,7 @@ def _as_users(values: list[Any], name: str, notes: list[str]) -> tuple[np.ndarra
 
 def read_network(blocks: Iterator[str], name: str, notes: list[str]) -> Graph:
     """The graph in a GEXF or GraphML file."""
-    nodes, pairs = _nodes_and_edges(blocks, name)
+    nodes, pairs = _nodes_and_edges(blocks, name, notes)
     position, users = _as_users(list(nodes), name, notes)
     place = dict(zip(nodes, position, strict=True))
     sources, targets = (np.array([place[pair[end]] for pair in pairs], int) for end in (0, 1))

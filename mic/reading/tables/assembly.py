@@ -3,10 +3,11 @@
 # %% auto #0
 __all__ = ['NOTED_FILES', 'describe_columns', 'check_seen', 'assemble', 'join_tables']
 
-# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #0a84a5b0
+# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #a0ef7098
 from collections import Counter
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,10 @@ from ...notation.errors import InputError, some
 from .choosing import needed
 from .columns import Table, is_missing
 from .frames import LISTS
+from .recorded import stripped, take_record
 from .tags import as_list, distinct_cells
 
-# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #1868f1ec
+# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #b96818ce
 def _is_empty(column: pd.Series, role: str) -> np.ndarray:
     if role != "cascade":
         return is_missing(column, role)
@@ -41,6 +43,31 @@ def _use_spares(table: Table, role: str) -> None:
             left = left[~filled]
     name = " or ".join(used) or table.columns[role].name
     table.columns[role] = pd.Series(values, name=name, dtype=object)
+
+
+def _tidy_cascades(table: Table) -> None:
+    """Add the further tags that an export has, and take out what it says to."""
+    export, defaults, column = (
+        table.chosen.export,
+        table.chosen.defaults,
+        table.columns.get("cascade"),
+    )
+    if "file" in defaults:
+        table.columns["cascade"] = pd.Series(
+            Path(table.source).stem, range(len(table.rows)), name="the file's name"
+        )
+    if export is None or column is None:
+        return
+    if (more := table.recorded.pop("also", None)) is not None:
+        cells = [
+            [*(as_list(cell) or ()), *also] if (also := as_list(extra)) else cell
+            for cell, extra in zip(column, more, strict=True)
+        ]
+        table.columns["cascade"] = pd.Series(cells, name=column.name, dtype=object)
+    for role in defaults & export.strip.keys():
+        codes, cells = distinct_cells(column)
+        tidied = np.fromiter((stripped(cell, export.strip[role]) for cell in cells), object)
+        table.columns["cascade"] = pd.Series(tidied[codes], name=column.name)
 
 
 def _join_date(table: Table) -> None:
@@ -76,7 +103,7 @@ def _unroll(table: Table) -> None:
     table.take(np.repeat(np.arange(len(counts)), counts))
     table.columns |= unrolled
 
-# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #50d6c868
+# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #bde2b3e6
 def describe_columns(table: Table) -> str:
     """Which column plays which role."""
     return ", ".join(
@@ -106,9 +133,11 @@ def assemble(table: Table) -> Table:
         return table
     if (export := table.chosen.export) and "sequence" in export.fields:
         _number_sequences(table)
-    roles = [role for role in ("user", "time", "cascade", "sequence") if role in table.columns]
-    for role in roles:
+    take_record(table)
+    for role in (roles := ["user", "time", "cascade", "sequence"]):
         _use_spares(table, role)
+    _tidy_cascades(table)
+    roles = [role for role in roles if role in table.columns]
     if "date" in table.columns:
         _join_date(table)
     table.columns = {role: table.columns[role] for role in (*roles, *table.chosen.carried)}
@@ -128,7 +157,7 @@ def assemble(table: Table) -> Table:
             )
     return table
 
-# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #0c6b1f79
+# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #7029c1cc
 NOTED_FILES = 5  # whose notes are kept in full
 
 
@@ -141,6 +170,12 @@ def _join_columns(parts: list[pd.Series]) -> pd.Series:
     return pd.concat(parts, ignore_index=True).rename(parts[0].name)
 
 
+def _form(table: Table) -> str:
+    """What files must share to mean the same. An export may fill its roles from different fields."""
+    export = table.chosen.export
+    return export.name if export and table.chosen.defaults else describe_columns(table)
+
+
 def _join_notes(tables: list[Table], source: str) -> list[str]:
     first = tables[0]
     shared = int("time" in first.columns)  # the note of which columns were taken
@@ -151,13 +186,15 @@ def _join_notes(tables: list[Table], source: str) -> list[str]:
         notes.append(f"{len(noted) - NOTED_FILES:,} more files have notes, shown if read alone.")
     return notes
 
-# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #d649e3b9
+# %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #d8f0bfea
 def join_tables(tables: list[Table], source: str) -> Table:
     """The rows of these assembled tables, as one."""
     tables = [table for table in tables if len(table.rows)] or tables[:1]
     first = tables[0]
     for table in tables:
-        if (set(table.columns), table.chosen.tags) != (set(first.columns), first.chosen.tags):
+        if set(table.columns) != set(first.columns) or (table.chosen.tags or 0) != (
+            first.chosen.tags or 0
+        ):
             raise InputError(
                 f"{first.source} gives the {describe_columns(first)}, but {table.source} the "
                 f"{describe_columns(table)}. Name the columns, or read the files one by one."
@@ -165,9 +202,12 @@ def join_tables(tables: list[Table], source: str) -> Table:
     for table in tables if len(tables) > 1 else ():
         if (role := table.chosen.local) in table.columns:
             table.columns[role] = f"{table.source}: " + table.columns[role].astype(str)
-    places = [f"{table.source}, {table.word}" for table in tables]
-    codes = np.repeat(np.arange(len(tables)), [len(table.rows) for table in tables])
-
+    places = [
+        pd.Categorical([f"{t.source}, {t.word}"]).repeat(len(t.rows))
+        if t.files is None
+        else t.files
+        for t in tables
+    ]
     joined = replace(
         first,
         columns={role: _join_columns([t.columns[role] for t in tables]) for role in first.columns},
@@ -176,9 +216,14 @@ def join_tables(tables: list[Table], source: str) -> Table:
         separator=first.separator if len({t.separator for t in tables}) == 1 else None,
         typed=all(table.typed for table in tables),
         notes=_join_notes(tables, source),
-        files=pd.Categorical.from_codes(codes, places),
+        files=pd.api.types.union_categoricals(places),
+        recorded={
+            role: np.concatenate([t.recorded.get(role, np.full(len(t.rows), None)) for t in tables])
+            for role in {role for table in tables for role in table.recorded}
+        },
     )
-    if len(kinds := Counter(map(describe_columns, tables))) > 1:
+    kinds = {_form(table): describe_columns(table) for table in tables}.values()
+    if len(kinds) > 1:
         joined.warn(
             f"{source}: the columns differ, so check that they mean the same: {some(kinds)}."
         )

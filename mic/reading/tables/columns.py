@@ -34,7 +34,7 @@ def is_missing(column: pd.Series, role: str) -> NDArray[np.bool_]:
             missing[short] |= text.iloc[short].str.lower().isin(NO_TIME).to_numpy()
     return missing
 
-# %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #585bc753
+# %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #3f05ed63
 @dataclass
 class Table:
     """The chosen columns of a file or DataFrame, by role. Each is named after its heading."""
@@ -49,9 +49,8 @@ class Table:
     chosen: Choice = field(default_factory=Choice)
     files: pd.Categorical | None = None  # [row], such as "a.csv, line", if there are several
     typed: bool = True  # False if the format writes numbers and text alike
-    posts: NDArray[np.integer] | None = (
-        None  # [row], its place among the columns that were set aside
-    )
+    posts: NDArray[np.integer] | None = None  # [row], its place among those set aside
+    recorded: dict[str, Any] = field(default_factory=dict)  # each [row], by role in an export
 
     def where(self, role: str, position: Any) -> str:
         """The file, row, column and value of one cell."""
@@ -77,6 +76,7 @@ class Table:
         self.rows = self.rows[positions]
         self.files = None if self.files is None else self.files[positions]
         self.posts = None if self.posts is None else self.posts[positions]
+        self.recorded = {role: values[positions] for role, values in self.recorded.items()}
         for role, column in self.columns.items():
             column = column.iloc[positions].reset_index(drop=True)
             categorical = isinstance(column.dtype, pd.CategoricalDtype)

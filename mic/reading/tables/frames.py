@@ -4,7 +4,7 @@
 __all__ = ['Keys', 'LISTS', 'SAMPLE_ROWS', 'HEAD_ROWS', 'field_paths', 'is_unseen', 'pluck', 'from_arrow', 'pick_columns',
            'is_frame', 'table_from_frame']
 
-# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #bf00d55f
+# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #72284640
 import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -17,9 +17,10 @@ import pandas as pd
 from ...notation.errors import InputError, require
 from .choosing import Choice, choose_columns, note_unseen
 from .columns import Table
-from .known_exports import plain_name, recognise
+from .declarations import Export, plain_name
+from .known_exports import recognise
 
-# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #1e86097f
+# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #aab0d833
 Keys = tuple[Any, ...]  # the way from a record to one of its fields
 LISTS = (list, np.ndarray, set)  # a tuple is one label
 SAMPLE_ROWS = 200  # enough to show, and to tell a date from a time of day
@@ -48,13 +49,15 @@ def _keys(path: str) -> Keys:
     return tuple(_Only(*step.split("=", 1)) if "=" in step else step for step in path.split("."))
 
 
-def field_paths(records: Iterable[dict[Any, Any]], roles: dict[str, Any]) -> dict[str, Keys]:
+def field_paths(
+    records: Iterable[dict[Any, Any]], roles: dict[str, Any], export: Export | None = None
+) -> dict[str, Keys]:
     """The fields of these records by name, with those that later records may be expected to have."""
     found = dict.fromkeys(keys for record in records for keys in _leaves(record, ()))
     paths = {".".join(map(str, keys)): keys for keys in found}
     expected = [name for role, name in roles.items() if isinstance(name, str) and name != role]
-    if export := recognise(list(paths)):
-        expected += " ".join(export.fields.values()).split()
+    if export := export or recognise(list(paths)):
+        expected += [name for role in export.fields for name in export.names(role)]
     present = set(map(plain_name, paths))
     return paths | {name: _keys(name) for name in expected if plain_name(name) not in present}
 
@@ -114,13 +117,12 @@ def _plain_column(column: pd.Series) -> pd.Series:
             texts = {value: value.decode() for value in ids}
     return column.map(lambda value: texts.get(value, value))
 
-# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #dde166b7
+# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #aaa168f8
 def pick_columns(
     head: list[pd.Series],
     fetch: Callable[[int], pd.Series],
     roles: dict[str, Any],
     source: str,
-    file: str | None = None,
 ) -> tuple[dict[str, pd.Series], Choice]:
     """The wanted columns of a table that begins with `head`, and has `fetch(i)` as column i."""
     names = [column.name for column in head]
@@ -138,7 +140,7 @@ def pick_columns(
             if any(isinstance(cell, dict) for cell in cells[i]):
                 names[i] = f"{names[i]} (object)"  # so that it is not taken for a label
     shown = [[pluck(cell, keys) for cell in cells[i][:SAMPLE_ROWS]] for i, keys in places]
-    chosen = choose_columns(roles, names, source, sample := list(zip(*shown, strict=True)), file)
+    chosen = choose_columns(roles, names, source, sample := list(zip(*shown, strict=True)))
     fetched = {i: _plain_column(fetch(i)) for i in {places[at][0] for at in chosen.values()}}
     columns = {}
     for role, at in chosen.items():
@@ -149,7 +151,7 @@ def pick_columns(
             note_unseen(chosen, role, names, source, sample)
     return columns, chosen
 
-# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #c51c9c5f
+# %% ../../../nbs/02_reading/10_tables/08_frames.ipynb #bf81da81
 HEAD_ROWS = 1000  # in which nested fields are looked for
 
 
@@ -159,9 +161,7 @@ def is_frame(value: Any) -> bool:
     return isinstance(value, pd.DataFrame) or hasattr(value, "__arrow_c_stream__") or lazy
 
 
-def table_from_frame(
-    frame: Any, roles: dict[str, Any], source: str = "The DataFrame", file: str | None = None
-) -> Table:
+def table_from_frame(frame: Any, roles: dict[str, Any], source: str = "The DataFrame") -> Table:
     """The columns of `frame` that play these roles. A named index counts as a column."""
     if not is_frame(frame) or isinstance(frame, pd.Series):
         raise InputError(f"Expected a DataFrame; got {type(frame).__name__}.")
@@ -184,5 +184,5 @@ def table_from_frame(
         def fetch(i: Any, /) -> Any:
             return from_arrow(data[i], names[i])
 
-    columns, chosen = pick_columns(head, fetch, roles, source, file)
+    columns, chosen = pick_columns(head, fetch, roles, source)
     return Table(columns, source, rows, from_file=False, chosen=chosen)

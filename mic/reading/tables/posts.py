@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['post_roles', 'Posts', 'set_aside']
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #b9ccdb78
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #12861fb1
 import math
 import re
 from collections.abc import Iterable
@@ -18,15 +18,16 @@ from ...notation.compiled import Integers
 from ...notation.errors import InputError, some
 from ...notation.replies import STATES, Replies
 from .choosing import is_position
-from .columns import NO_TIME, SPREADSHEET_ERRORS, Table
+from .columns import Table
 from .frames import LISTS
-from .identifiers import warn_if_rounded
+from .identifiers import FOLDED, NOTHING, spell_id, warn_if_rounded
+from .identities import adopt_record
 from .tags import as_list, distinct_cells
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #0188fc3a
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #4af15de2
 def post_roles(id: Any, parent: Any, keep: Any, item: Any = None) -> dict[str, Any]:
     """The columns that the events are to carry along."""
-    if parent is not None and id is None:
+    if parent is not None and parent is not False and (id is None or id is False):
         raise InputError(
             f"parent={parent!r} holds the ids of other posts, so each post needs its own. Name "
             "their column with id= (--id)."
@@ -35,29 +36,18 @@ def post_roles(id: Any, parent: Any, keep: Any, item: Any = None) -> dict[str, A
     roles = {"item=": item, "id=": id, "parent=": parent}
     roles |= {f"keep={i}": name for i, name in enumerate(keep if several else [keep])}
     for role, name in roles.items():
-        if not (name is None or isinstance(name, str) or is_position(name)):
+        declined = name is False and not role.startswith("keep")
+        if not (name is None or declined or isinstance(name, str) or is_position(name)):
             keyword = role.partition("=")[0]
             raise InputError(
                 f"{keyword} takes a column's name or its position from 0; got {name!r}."
             )
     return {role: name for role, name in roles.items() if name is not None}
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #e2ba4c25
-_NOTHING = {*NO_TIME, *map(str.lower, SPREADSHEET_ERRORS), "<na>", "[]"}
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #66e1dfeb
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,19}")
 _FLOATED = re.compile(r"(0|-?[1-9][0-9]{0,15})[.,](?!000$)0+")  # 1.000 may be a thousand
 _SHORTENED = re.compile(r"[1-9](\.[0-9]+)?e\+(0[5-9]|10)")  # by R; spreadsheets round from 1E+11 on
-_FOLDED = re.compile(r"<[^<>\s]*\s[^<>]*>")
-
-
-def _spelling(cell: Any) -> str | None:
-    """An id as text, or None for a blank."""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
-        return str(int(cell))
-    text = str(cell).strip()
-    if text.startswith("<") and _FOLDED.fullmatch(text):
-        return "".join(text.split())
-    return None if text.lower() in _NOTHING else text
 
 
 def _unfloated(text: str) -> str:
@@ -68,7 +58,7 @@ def _unfloated(text: str) -> str:
         return found[1]
     return str(int(float(text))) if _SHORTENED.fullmatch(text) and float(text) % 1 == 0 else text
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #8aba00a3
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #aa4dc90d
 def _spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
     """Each row's position among the distinct cells of a column, and the id that each of those spells."""
     codes, cells = distinct_cells(table.columns[role])
@@ -86,13 +76,13 @@ def _spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
         "Replies may be lost or go to the wrong post. Export the column again as text; in pandas, "
         "read it with dtype=str."
     )
-    texts = list(map(_spelling, cells))
+    texts = list(map(spell_id, cells))
     suspects = [
         cell if isinstance(cell, float) else text and _unfloated(text)
         for cell, text in zip(cells, texts, strict=True)
     ]
     warn_if_rounded(table, role, codes, suspects, advice)
-    folded = np.array([isinstance(c, str) and bool(_FOLDED.fullmatch(c.strip())) for c in cells])
+    folded = np.array([isinstance(c, str) and bool(FOLDED.fullmatch(c.strip())) for c in cells])
     _count(table, role, folded[codes], "had spaces inside an id's <>, which were removed")
     return codes, texts
 
@@ -143,12 +133,12 @@ def _read_replies(table: Table) -> Replies:
     post, answers = (np.array([position[x] for x in found], np.int32) for found in (own, parents))
     return Replies(ids, post[codes], answers[parent_codes])
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #3bac42cd
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #96a7aeb3
 def _number(cell: Any) -> Any:
     """The number that `cell` spells exactly, None for a blank, and otherwise `cell` itself."""
     if not isinstance(cell, str):
         return cell
-    if cell.lower() in _NOTHING:
+    if cell.lower() in NOTHING:
         return None
     for kind in (int, float):
         with suppress(ValueError):
@@ -189,7 +179,7 @@ def _read_kept(table: Table) -> pd.DataFrame | None:
             kept[name] = _kept_column(column, table.typed)
     return pd.DataFrame(kept) if kept else None
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #377dabb5
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #06b50b45
 def _report_ids(table: Table, replies: Replies, posts: Integers, among: Replies) -> None:
     """Count the rows without an id, and those whose id, `among` the events', an earlier row has."""
     _count(table, "id=", replies.post < 0, "have no id, so that nothing can answer them")
@@ -217,7 +207,8 @@ def _report_parents(table: Table, replies: Replies, posts: Integers, states: Int
         _count(
             table, "parent=", marked, f"have a parent that {what}", "Their events have no parent."
         )
-    _warn_of_parents(table, replies, unknown, int((worst > 0).sum()))
+    if "parent=" not in table.chosen.defaults:
+        _warn_of_parents(table, replies, unknown, int((worst > 0).sum()))
 
 
 def _warn_of_parents(table: Table, replies: Replies, unknown: Any, recorded: int) -> None:
@@ -257,7 +248,7 @@ def _by_sequence(replies: Replies, sequences: Integers) -> Replies:
     codes = np.where(keys >= 0, np.searchsorted(pairs, keys), -1).astype(np.int32)
     return Replies(replies.ids[pairs % count], *codes)
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #461ed01f
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #3ef712bf
 @dataclass(frozen=True)
 class Posts:
     """What the rows of a table carry, before any row is split or dropped."""
@@ -296,6 +287,8 @@ class Posts:
 
 def set_aside(table: Table) -> Posts | None:
     """Take the carried columns out of `table`, if it has any, and number its rows."""
+    if table.recorded:
+        adopt_record(table)
     if not (roles := table.chosen.carried):
         return None
     aside = replace(table, columns={role: table.columns.pop(role) for role in roles})

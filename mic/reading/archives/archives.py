@@ -48,7 +48,7 @@ _JSON = rf"(?<!_Files)/[^/]*\.json{_PACKED}"
 _TEXT = r"(?i)^(?!.*/(attachments|database)/)(?!.*/(readme|licen[cs]e|table_of_contents)[^/]*$)"
 _TEXT += r"(?!.*\.(html?|css|js|json|md|msf|pck|pdf|png|gif|jpe?g)$)"
 
-# %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #9793a7b1
+# %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #833556db
 _CHATS = (
     Archive(
         rf"/\d{{4}}-\d\d-\d\d\.json{_PACKED}",
@@ -118,7 +118,7 @@ _CHATS = (
     ),
     Archive(
         rf"(?i)/(_chat|[^/]*whatsapp[^/]*)\.txt{_PACKED}",
-        rf"\A{STAMP}[\s\S]*: ",
+        rf"\A{STAMP}[\s\S]*:\s",
         whatsapp,
         _export(
             "WhatsApp",
@@ -147,7 +147,7 @@ _CHATS = (
     ),
 )
 
-# %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #7b2ba69d
+# %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #ba8981c2
 ARCHIVES = (
     Archive(
         _TEXT,
@@ -196,7 +196,10 @@ ARCHIVES = (
             },
             "hashtags",
             events="Create|Announce",
-            strip={"domains": r'<a [^>]*class="[^"]*mention[^>]*>|<span.*?</span>'},
+            strip={
+                "hashtags": "^#",
+                "domains": r'<a [^>]*class="[^"]*mention[^>]*>|<span.*?</span>',
+            },
         ),
         "item",
     ),

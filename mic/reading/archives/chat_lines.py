@@ -16,7 +16,7 @@ from .members import Member
 from ..containers.files import marked_encoding
 from ..containers.records import Numbered
 
-# %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #e9993351
+# %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #c078938c
 _MARKS = "\u200e\u200f\u061c\ufeff\u202a-\u202e\u2066-\u2069"
 _WORDS = r"[^\d\n\[\]:\t;|]"
 _DAY = rf"\d{{1,4}}[{_MARKS}]*[./年년-] ?\d\d?[{_MARKS}]*[./月월-] ?\d{{1,4}}[日일]?"
@@ -24,13 +24,13 @@ _CLOCK = r"\d\d?(?:[:.]| h )\d\d(?:[:.]\d\d| min \d\d s)?"
 STAMP = (  # Vietnamese puts the time first
     rf"(?P<marked>[{_MARKS}]*)(?P<open>\[?)[{_MARKS}]*"
     rf"(?:(?P<day>{_DAY})(?P<before>{_WORDS}{{1,24}}?))?(?P<clock>{_CLOCK})(?P<after>{_WORDS}{{0,24}}?)"
-    rf"(?(day)|(?<=\s)(?P<late>{_DAY}))(?P<close>\] | [-–] |: )"
+    rf"(?(day)|(?<=\s)(?P<late>{_DAY}))(?P<close>\]\s|\s[-–—]\s|:\s)"
 )
 _STAMP = re.compile(STAMP)
 
 
-def _style(stamp: re.Match[str]) -> tuple[str, ...]:
-    return stamp["open"], re.sub(r"\d", "", stamp["day"] or ""), stamp["close"]
+def _style(stamp: re.Match[str]) -> tuple[Any, ...]:
+    return stamp["open"], re.sub(r"\d", "", stamp["day"] or ""), stamp["close"].startswith(":")
 
 
 def _chat_name(path: PurePath) -> str:
@@ -43,9 +43,9 @@ def _chat_name(path: PurePath) -> str:
 
 def _said(stamp: re.Match[str]) -> dict[str, Any]:
     """The sender and the text after a stamp, or the kind of a notice."""
-    sender, colon, text = f"{stamp.string[stamp.end() :]} ".partition(": ")
+    sender, colon, text = f"{stamp.string[stamp.end() :]} ".replace("\xa0", " ").partition(": ")
     quoting = not stamp["open"] and sum(map(sender.count, '"“”„«»「」')) % 2
-    flagged = stamp["close"] == "] " and not stamp["marked"] and text[:1] in "\u200e\u200f"
+    flagged = stamp["open"] and not stamp["marked"] and text[:1] in "\u200e\u200f"
     if not colon or quoting or (flagged and text and not re.match(r"[^\s:]+\s?:", text)):
         return {"kind": "notice"}
     return {"sender": " ".join(re.sub(f"[{_MARKS}]", "", sender).split()), "text": text.strip()}
@@ -59,7 +59,12 @@ def whatsapp(member: Member) -> Iterator[Numbered]:
         stamp = _STAMP.match(line)
         if stamp and (not found or _style(stamp) == _style(found[0][1])):
             found.append((number, stamp, _said(stamp)))
-        elif found and "text" in (record := found[-1][2]) and member.words:
+            continue
+        if stamp:
+            member.tally[
+                "are stamped unlike the first, and were taken for text pasted into the one above"
+            ] += 1
+        if found and "text" in (record := found[-1][2]) and member.words:
             record.setdefault("more", []).append(line)
     days: list[Any] = [tuple(re.findall(r"\d+", x["day"] or x["late"])) for _, x, _ in found]
     times = [[*map(int, re.findall(r"\d+", x["clock"])), 0] for _, x, _ in found]
@@ -74,7 +79,7 @@ def whatsapp(member: Member) -> Iterator[Numbered]:
             record["text"] = "\n".join([record["text"], *more]).strip()
         yield number, record | {"time": f"{dates[day]} {time}", "chat": chat}
 
-# %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #2203852b
+# %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #5abfd174
 IRC_CLOCK = r"\[?(?:(?P<day>\d{4}-\d\d-\d\d)[T ])?(?P<clock>\d\d:\d\d(?::\d\d)?)(?:\.\d+)?\]?"
 _RANK, _NICK = "[ @+%~&!]?", r"(?P<nick>[\w\[\]\\`^{|}][^\s<>]*)"
 _IRC_LINE = re.compile(IRC_CLOCK + r"(?P<rest>\s.*)")
@@ -89,7 +94,7 @@ _DATED_PATH = r"((?:19|20)\d\d)[-/_.]?([01]\d)[-/_.]?([0-3]\d)(?!\d)"
 def _channel(path: PurePath) -> str:
     names = [
         *path.parent.parts[-2:],
-        re.sub(r"(\.(log|txt|weechatlog|gz|bz2|xz|zst))+$", "", path.name),
+        re.sub(r"(?i)(\.(log|txt|weechatlog|gz|bz2|xz|zst))+$", "", path.name),
     ]
     names = [re.sub(rf"[-_.]?{_DATED_PATH}", "", name) for name in reversed(names)]
     channels = [name[name.index("#") :] for name in names if "#" in name]

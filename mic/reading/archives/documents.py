@@ -14,7 +14,7 @@ from ..containers.files import text_blocks
 from ..containers.markup import elements
 from ..containers.records import Numbered
 
-# %% ../../../nbs/02_reading/40_archives/40_documents.ipynb #21596abd
+# %% ../../../nbs/02_reading/40_archives/40_documents.ipynb #16c9900c
 def _date(seconds: Any) -> str | None:
     """Unix time as a date, so that it can join the dates of other sources."""
     return seconds and datetime.fromtimestamp(float(seconds), UTC).isoformat(
@@ -69,14 +69,16 @@ def telegram(member: Member) -> Iterator[Numbered]:
             x for part in ("chats", "left_chats") for x in export.get(part, {}).get("list", ())
         ]
         for number, chat in enumerate(chats or [export] * ("messages" in export), 1):
-            key = str(chat.get("id", number))
+            key = str(chat.get("id", number)).removesuffix(".0")
             topics: dict[int, Any] = {}  # by message
             name = chat.get("name") or f"{chat.get('type')} {key}"
             where = {
                 "chat": {"id": key, "name": name, "speaker": name}
             }  # a channel speaks for itself
             for message in chat.get("messages", ()):
-                own, parent = message["id"], message.get("reply_to_message_id")
+                own, parent = (
+                    x and int(float(x)) for x in (message["id"], message.get("reply_to_message_id"))
+                )
                 home = re.sub(r"\D", "", message.get("reply_to_peer_id", key))
                 above = topics.get(parent) if home == key else None
                 topics[own] = own if message.get("action") == "topic_created" else above

@@ -42,9 +42,11 @@ def _messages(member: Member) -> Iterator[tuple[int, str]]:
             line, parts = line + message.count("\n"), []
         parts, rest = [*parts, rest[:-2000]], rest[-2000:]  # enough to hold a postmark that was cut
 
-# %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #f2d0aa8b
+# %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #ed2753ea
 def _decoded(value: str) -> str:
     """A header on one line, as its writer saw it."""
+    if value.isascii() and "=?" not in value:
+        return " ".join(value.split())
     raw = " ".join(value.split()).encode(errors="surrogateescape")
     try:
         text = raw.decode()
@@ -87,7 +89,7 @@ def _time(written: str, postmark: str, member: Member) -> str:
             return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC).isoformat()
     return written
 
-# %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #90a83e18
+# %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #97ca37f7
 _REPLY_PREFIX = r"(?i)\b(re|aw|sv|antw|odp|rif|res)(\[\d+\])? ?: *"
 _NOT_OWN = (
     r"(?ms)^(-- ?|_{20,}|-+ ?Original Message ?-+|-+ next part -+)$.*|^[^\n]*:\n+(?=>)|^ *>[^\n]*"
@@ -122,6 +124,7 @@ def mail(member: Member) -> Iterator[Numbered]:
         shown = {
             x: _decoded(headers.get(x.lower(), "")) for x in ("Subject", "To", "Cc", "List-Id")
         }
+        own_words = re.sub(_NOT_OWN, "", _body(message)) if member.words else ""
         yield (
             line,
             shown
@@ -136,7 +139,7 @@ def mail(member: Member) -> Iterator[Numbered]:
                 or earlier[-1:],
                 "References": earlier[:1],
                 "thread": re.sub(_REPLY_PREFIX, "", shown["Subject"]).strip() or "(no subject)",
-                "text": f"{shown['Subject']}\n{re.sub(_NOT_OWN, '', _body(message))}".strip(),
+                "text": f"{shown['Subject']}\n{own_words}".strip(),
                 "kind": "folder data" if "FOLDER INTERNAL DATA" in shown["Subject"] else None,
             },
         )

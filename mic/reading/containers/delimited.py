@@ -115,7 +115,7 @@ def _cells(
         rows.append([cell.strip() for cell in cells] or [""])
     return rows
 
-# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #e0bc6314
+# %% ../../../nbs/02_reading/30_containers/50_delimited.ipynb #2e6b8d2f
 SAMPLE_BYTES = 200_000
 NEARLY_ALL = 0.9
 
@@ -137,8 +137,9 @@ def _split(sample: bytes, separator: str) -> Split:
     if len(separator) > 1:
         sample, separator = sample.replace(separator.encode(), STAND_IN.encode()), STAND_IN
     records = scan(sample, separator, True)
-    last = records.line[-1] if len(sample) > SAMPLE_BYTES else 0  # the sample may end in a field
-    quoted = len(records.line) > 1 and (not records.broken or 0 < last <= records.broken)
+    cut = len(sample) > SAMPLE_BYTES  # so that it may end in a field
+    last = records.line[-1] if cut and len(records.line) else 0
+    quoted = len(records.line) > 1 - cut and (not records.broken or 0 < last <= records.broken)
     records = records if quoted else scan(sample, separator, False)
     filled = np.flatnonzero(records.fields)[:200]
     rows = _cells(sample, records, filled, separator, quoted)

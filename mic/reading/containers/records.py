@@ -20,7 +20,7 @@ from ..tables.columns import NO_TIME, SPREADSHEET_ERRORS, Table
 from ..tables.declarations import Export
 from ..tables.frames import SAMPLE_ROWS, Keys, field_paths, is_unseen, pluck
 
-# %% ../../../nbs/02_reading/30_containers/37_records.ipynb #d060a4f6
+# %% ../../../nbs/02_reading/30_containers/37_records.ipynb #e6d82232
 Numbered = tuple[int, dict[str, Any]]  # a record, and what to call it in a message
 _MAYBE_EMPTY = {"[]", *NO_TIME, *map(str.lower, SPREADSHEET_ERRORS)}
 
@@ -37,12 +37,7 @@ def _collect(
     """The cells of each role and of its spares, and the numbers of the records."""
     cells: dict[str, list[Any]] = {role: [] for role in paths}
     steps = [  # a role's spares, named like "user 2", come straight after it
-        (
-            cells[role].append,
-            paths[role],
-            " " in role,
-            role.startswith("time") or role == "field=id",
-        )
+        (cells[role].append, paths[role], " " in role, role.startswith(("time", "field=")))
         for role in sorted(paths, key=lambda role: (role.split()[0], " " in role))
     ]
     seen: dict[Any, Any] = {}
@@ -50,13 +45,17 @@ def _collect(
     for number, record in records:
         numbers.append(number)
         for keep, keys, spare, unique in steps:
-            if spare and _is_filled(value):
+            if spare and value is not None and _is_filled(value):
                 keep(None)
                 continue
-            value = pluck(record, keys)
+            value = (
+                record.get(keys[0]) if type(keys[0]) is str else record
+            )  # most of an export's fields are absent from most records
+            if value is not None and (type(value) is not str or len(keys) > 1):
+                value = pluck(record, keys)
             if type(value) is str and not unique:
                 value = seen.setdefault(value, value)
-            elif type(value) is list and all(type(item) is str for item in value):
+            elif type(value) is list and all(type(item) is str or item is None for item in value):
                 value = seen.setdefault(tuple(value), value)
             keep(value)
     return cells, numbers
@@ -94,7 +93,7 @@ def table_from_records(
     }
     return Table(columns, name, np.array(numbers), word, notes=notes, chosen=chosen)
 
-# %% ../../../nbs/02_reading/30_containers/37_records.ipynb #1267dc39
+# %% ../../../nbs/02_reading/30_containers/37_records.ipynb #01026cbc
 _BETWEEN = re.compile(r"[\s,\x1a\x1e]*")
 _LONGEST_TOKEN = 16  # an error this near the end of the buffer may only mean that a token was cut
 
@@ -133,7 +132,9 @@ def json_values(
                 continue
             if at == len(text) and not in_list:
                 return
-            shown = text[at : at + 60].partition("\n")[0]
+            fault = min(getattr(error, "pos", at), len(text.rstrip()) - 1)
+            line, at = line + text.count("\n", at, fault), max(at, text.rfind("\n", at, fault) + 1)
+            shown = text[at : at + 200].strip()[:60].partition("\n")[0]
             problem = f"{shown!r} is not valid JSON" if shown else "the list is cut short"
             raise InputError(f"{name}, line {line}: {problem}. Correct or remove it.") from error
         yield line, value

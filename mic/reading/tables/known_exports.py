@@ -194,7 +194,7 @@ _CAPTURES = (
     ),
 )
 
-# %% ../../../nbs/02_reading/10_tables/02_known_exports.ipynb #12b3e941
+# %% ../../../nbs/02_reading/10_tables/02_known_exports.ipynb #5adf4020
 EXPORTS = (
     *_MICROBLOGS,
     *_CAPTURES,
@@ -269,7 +269,7 @@ EXPORTS = (
             "text": "Content",
         },
         "file",
-        events=r"(?s)(?!(Joined the server|Pinned a message|Started a thread)\.$).*",
+        events=r"(?s)(?!(Joined the server|Pinned a message|Started a thread)$).*",
     ),
     Export(
         "EasyTPP",

@@ -58,10 +58,12 @@ def _unfloated(text: str) -> str:
         return found[1]
     return str(int(float(text))) if _SHORTENED.fullmatch(text) and float(text) % 1 == 0 else text
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #aa4dc90d
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #6b2c062f
 def _spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
     """Each row's position among the distinct cells of a column, and the id that each of those spells."""
     codes, cells = distinct_cells(table.columns[role])
+    if role in table.chosen.defaults:  # an export's record is spelled already
+        return codes, cells
     for position in [i for i, cell in enumerate(cells) if isinstance(cell, (dict, *LISTS))]:
         items = as_list([cells[position]]) or [None]
         if isinstance(items[0], dict) or any(item != items[0] for item in items):
@@ -95,7 +97,7 @@ def _count(table: Table, role: str, marked: Any, what: str, advice: str = "") ->
             f"{table.where(role, marked.argmax())}. {advice}".strip()
         )
 
-# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #5fdb4261
+# %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #d4a4b953
 def _as_ids(table: Table, role: str, spelled: Iterable[Any]) -> tuple[pd.Index, dict[Any, int]]:
     """The distinct ids that are `spelled`, and the position of each spelling; -1 for None."""
     texts: list[Any] = sorted(set(spelled) - {None})
@@ -106,7 +108,9 @@ def _as_ids(table: Table, role: str, spelled: Iterable[Any]) -> tuple[pd.Index, 
 
 def _own_spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
     codes, own = _spellings(table, role)
-    if all(_WHOLE.fullmatch(_unfloated(text)) for text in own if text):
+    if role not in table.chosen.defaults and all(
+        _WHOLE.fullmatch(_unfloated(text)) for text in own if text
+    ):
         own = [text and _unfloated(text) for text in own]
     return codes, own
 

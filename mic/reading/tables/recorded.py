@@ -3,10 +3,11 @@
 # %% auto #0
 __all__ = ['stripped', 'take_record']
 
-# %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #55eb12e2
+# %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #638b977d
 import re
 from collections import Counter
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from .frames import LISTS
 from .identifiers import is_rounded, spell_id
 from .tags import as_list, distinct_cells
 
-# %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #a791268c
+# %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #ee8d66d0
 def stripped(cell: Any, pattern: str) -> Any:
     """A cell, or each item of a list, without what matches `pattern`."""
     if isinstance(cell, str) and cell.startswith("["):
@@ -38,8 +39,12 @@ def _texts(column: pd.Series, pattern: str | None) -> np.ndarray:
         if isinstance(cell, LISTS):
             cell = (as_list(cell) or [None])[0]
         spelled = None if is_rounded(cell) else spell_id(cell)
+        if spelled and spelled.endswith(".0") and spelled[:-2].isdecimal():
+            return spelled[:-2]
         return (stripped(spelled, pattern) or None) if pattern else spelled
 
+    if column.isna().all():
+        return np.full(len(column), None)
     codes, cells = distinct_cells(column)
     return np.array(list(map(text, cells)), object)[codes]
 
@@ -58,13 +63,16 @@ def _work_out(export: Export, role: str, fields: dict[str, pd.Series], size: int
         values[left[filled]], left = joined, left[~filled]
     return values
 
-# %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #f17f17cb
+# %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #0845062d
 def _drop_notices(table: Table, export: Export, kinds: np.ndarray) -> None:
     asked = {plain_name(column.name) for column in table.columns.values()}
     if export.topics != "file" and asked & set(map(plain_name, export.names("kind"))):
         return
     others = {
-        x: n for x, n in Counter(kinds).most_common() if x and not re.fullmatch(export.events, x)
+        kind: count
+        for kind, count in Counter(kinds).most_common()
+        if kind
+        and not re.fullmatch(export.events, normalize("NFKC", kind).rstrip("."), re.IGNORECASE)
     }
     if others:
         listed = ", ".join(
@@ -75,6 +83,8 @@ def _drop_notices(table: Table, export: Export, kinds: np.ndarray) -> None:
             f"changes, and gave no event: {listed}{' and rarer ones' * (len(others) > 10)}."
         )
         table.take(np.flatnonzero(~pd.Index(kinds).isin(others)))
+        if not len(table.rows):
+            table.warn(table.notes.pop())
 
 
 def take_record(table: Table) -> None:

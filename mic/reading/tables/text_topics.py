@@ -66,7 +66,7 @@ def _weights(texts: list[str]) -> tuple[Any, Any]:
     weigher = features.TfidfVectorizer(analyzer=list, vocabulary=words, sublinear_tf=True)
     return sparse.csr_array(weigher.fit_transform(posts)), np.array(words)
 
-# %% ../../../nbs/02_reading/10_tables/13_text_topics.ipynb #5cdd6268
+# %% ../../../nbs/02_reading/10_tables/13_text_topics.ipynb #547cfedc
 USUAL_TOPICS, POSTS_PER_TOPIC = (
     10,
     20,
@@ -98,7 +98,8 @@ def _describe(weights: Any, words: Any, members: Integers, overall: Floats) -> t
     own = weights[members]
     share = (own > 0).mean(axis=0)
     telling = np.argsort(-share * np.log((share + 1e-9) / overall), kind="stable")
-    nearest = np.argsort(-(own @ own.mean(axis=0)), kind="stable")
+    lengths = (own > 0).sum(axis=1)
+    nearest = np.lexsort([-(own @ own.mean(axis=0)), lengths < np.median(lengths)])
     return ", ".join(words[telling[share[telling] > 0][:3]]), members[nearest[:SHOWN_POSTS]]
 
 # %% ../../../nbs/02_reading/10_tables/13_text_topics.ipynb #6de96d31

@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 export MATPLOTLIBRC := $(abspath nbs/matplotlibrc)
+export DENO_NO_UPDATE_CHECK := 1
 
 ifdef MIC_DATA_DIR
 export MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
@@ -19,11 +20,14 @@ check: $(READY)  ## Lint and type-check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/deno lint --quiet
+	$(BIN)/deno fmt --check --quiet
 
 export: $(READY)  ## Clean and format the notebooks, and rewrite mic/ from them
 	$(BIN)/python -m tools.outputs --clear
 	$(BIN)/nbdev-clean
 	$(BIN)/ruff format --quiet .
+	$(BIN)/deno fmt --quiet
 	$(BIN)/nbdev-export
 
 outputs: $(READY)  ## Run the tutorial, chapters and experiments, or only NOTEBOOKS="...", and store their outputs

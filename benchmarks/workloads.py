@@ -91,3 +91,19 @@ def network(users: int) -> mic.Model:
     """The model to simulate: the paper's for 50 users, or else one of in-degree 10."""
     probability = 0.05 if users == 50 else 10 / users
     return mic.synthetic_model(users=users, beta=2.0, edge_probability=probability, seed=0)[0]
+
+
+def many_edges(size: float = 1) -> tuple[mic.EventLog, mic.Graph, dict]:
+    """10,000 users with 25,000 edges, strong enough that over 20,000 are supported."""
+    users, rng = round(10_000 * size), np.random.default_rng(0)
+    sources = np.arange(round(2.5 * users)) % users
+    targets = (sources + rng.integers(1, users, len(sources))) % users
+    model = mic.Model(
+        rng.dirichlet(np.full(5, 0.3), users) * 25 / (30 * DAY),
+        sparse.csr_array((np.full(len(sources), 0.25 / 60), (sources, targets)), (users, users)),
+        kernel=mic.Exponential(60),
+        users=[f"account_{number:05}" for number in range(users)],
+        unit="s",
+    )
+    log = replace(mic.simulate(model, 30 * DAY, seed=0), parents=None)
+    return log, mic.Graph(sources, targets, model.users), {}

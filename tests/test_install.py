@@ -23,7 +23,8 @@ def test_wheel_and_git_url(tmp_path):
         ).stdout
 
     source, tools = tmp_path / "source", tmp_path / "venv" / "bin"
-    shutil.copytree(ROOT / "mic", source / "mic", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("mic", "mic_page"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in (
         "settings.ini",
         "setup.py",

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['ACROSS_ITEMS', 'keep_largest', 'sort_out', 'analyze']
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #a1cab915
+# %% ../../nbs/09_evidence/90_analysis.ipynb #528e97b0
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -14,6 +14,7 @@ import pandas as pd
 from .decoys import check_fdr
 from .findings import Findings
 from .groups.group_flows import contrast, flows
+from .methods import in_words
 from .scores.holdout import NO_BETTER
 from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
@@ -21,7 +22,7 @@ from .silences import closed_up, without_strays
 from .testing import Tests, fit_null, run_tests
 from ..model.parameters import Model, report_of
 from ..notation.clock import Duration
-from ..notation.errors import InputError, MicWarning, check_count, some, warn
+from ..notation.errors import InputError, MicWarning, cautions_of, check_count, some, warn
 from ..notation.items import ITEMS, arranged, as_items, made_of_items, standing
 from ..notation.labels import is_placeholder
 from ..notation.logs import Log
@@ -141,7 +142,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "events), and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #43932d56
+# %% ../../nbs/09_evidence/90_analysis.ipynb #efdc98db
 def analyze(
     log: Log,
     graph: Any = None,
@@ -231,7 +232,28 @@ def analyze(
         )
     )
     cautions = (note for table in by_group if table is not None for note in table.attrs["notes"])
-    concerns = tuple(dict.fromkeys((*concerns, *cautions)))
+    concerns = tuple(dict.fromkeys((*cautions_of(log.notes), *concerns, *cautions)))
+    settings = in_words(
+        graph=graph,
+        seed=seed,
+        topics=topics,
+        rest=rest,
+        given_first=given_first,
+        time_limit=time_limit,
+        covariates=covariates,
+        groups=groups,
+        between=between,
+    )
     return Findings(
-        log, model, ladder.scores, tests, fdr, notes, concerns, len(whole_log), whole_log, *by_group
+        log,
+        model,
+        ladder.scores,
+        tests,
+        fdr,
+        notes,
+        concerns,
+        len(whole_log),
+        whole_log,
+        *by_group,
+        settings,
     )

@@ -3,16 +3,18 @@
 # %% auto #0
 __all__ = ['Findings']
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #6bd1c0cb
+# %% ../../nbs/09_evidence/85_findings.ipynb #38f25b44
 import html
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from . import measures, sentences, study_sentences
+from . import measures, pictures, sentences, study_sentences
 from .groups.clusters import Coordination, find_clusters
+from .methods import about_methods
 from .pairs.power import power
 from .pairs.sizes import COLUMNS
 from .replies.responses import Responses, answer, has_parents, recorded_replies
@@ -33,13 +35,13 @@ from ..optimizer.pooled.screening import FEWEST_EVENTS
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #e521dec4
+# %% ../../nbs/09_evidence/85_findings.ipynb #5d51a349
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
 
-    The results are `edges`, `links`, `rivals`, `clusters`, `influencers`, `responses`, `origins` and
-    `sentences()`.
+    The results are `edges`, `links`, `together`, `rivals`, `clusters`, `influencers`, `responses`,
+    `origins`, `sentences()` and `methods()`.
 
     Args:
         log: The events that were analysed.
@@ -50,6 +52,7 @@ class Findings:
         notes, warnings: What the analysis had to report, and what deserves a second look.
         given, whole: The number of events before any topics were left out, and those events.
         flows, contrast: As from `mic.flows` and `mic.contrast`, if `groups=` and `between=` were given.
+        settings: The seed, and the other arguments of `analyze` that were given, as text.
 
     Example:
         >>> import mic, numpy as np
@@ -73,6 +76,7 @@ class Findings:
     whole: Log | None = None  #: and those events
     flows: pd.DataFrame | None = None  #: between the `groups`, if any were given
     contrast: pd.DataFrame | None = None  #: and their differences, if `between` was
+    settings: dict[str, str] | None = None  #: the seed, and the other arguments that were given
 
     def checked(self, log: Any) -> Self:
         """These findings, if `log` is None or is the one that they are of."""
@@ -101,6 +105,15 @@ class Findings:
             ]
             table = table.assign(replies=counts if len(table) else 0)
         return _labelled(table, self.log.users)
+
+    @cached_property
+    def together(self) -> pd.DataFrame:
+        """The pairs that `edges` marks as `together`, each once and in no order.
+
+        The target's events are counted `before`, at the `same_instant` as and `after` each of the
+        source's, `within` so long. `by_chance` is the sum of the three in an average decoy.
+        """
+        return _labelled(pictures.together(self.tests), self.log.users)
 
     @cached_property
     def responses(self) -> Responses | None:
@@ -193,25 +206,24 @@ class Findings:
             raise InputError(
                 f"{source!r} has no events in this log, so there is nothing to line up."
             )
-        both = f"source == {other} and target == {one} and mutual"
-        rows = test.table.query(f"(source == {one} and target == {other}) or ({both})")
-        lags, in_threads = rows["lag"], test.threaded and not rows["prompted"].any()
-        usual = 6 * lags.max() if len(lags) else test.lags[len(test.lags) // 2]
-        length = (
-            min(usual, test.shifts.longest_lag)
-            if reach is None
-            else to_duration(reach, self.log.unit, "reach")
-        )
-        if reach is not None and length > 2 * test.shifts.longest_lag:
+        length = None if reach is None else to_duration(reach, self.log.unit, "reach")
+        if length is not None and length > 2 * test.shifts.longest_lag:
             warn(
                 f"reach={reach!r} is longer than the decoys' shifts, so their range will hold real responses."
             )
-        tick = self.tests.null.model.family.tick
-        table = measures.before_and_after(
-            self.tests.sample, test.shifts, tick, (one, other), length, in_threads
-        )
-        table.attrs["in_threads"] = in_threads
+        found = pictures.pictures_of_pairs(self.tests, np.array([[one, other]]), length)
+        (edges,), (series,), (in_threads,) = found
+        columns = dict(zip(pictures.SERIES, series, strict=True))
+        table = pd.DataFrame({"from": edges[:-1], "to": edges[1:]} | columns)
+        table.attrs["in_threads"] = bool(in_threads)
         return table
+
+    def methods(self) -> str:
+        """A paragraph for a paper, with the version, the settings, the seed and the log's fingerprint."""
+        whole = self.log if self.whole is None else self.whole
+        return about_methods(
+            self.log, whole, self.tests, self.model.variant, self.fdr, self.settings or {}
+        )
 
     def timeline(self) -> EventLog:
         """The events on one clock, with any sequences end to end, for pictures."""
@@ -231,7 +243,7 @@ class Findings:
                 else sentences.about_power(self.power, self.log.unit, self.tests.edges.threaded)
             ),
             *sentences.about_influencers(self.influencers),
-            *sentences.about_together(self.edges),
+            *sentences.about_together(self.together),
             *study_sentences.about_clusters(self.coordination, self.log.unit),
             *(
                 sentences.about_responses(self.responses, self.edges, "item" if items else "topic")

@@ -73,7 +73,7 @@ def to_time(value: Instant, origin: pd.Timestamp | None, name: str) -> float:
         date = _local_time(date, origin.tz, f"{name}={value!r}")
     return offset(date, origin)
 
-# %% ../../nbs/01_notation/40_clock.ipynb #f69e6054
+# %% ../../nbs/01_notation/40_clock.ipynb #42e294ae
 def to_times(values: pd.Index, origin: pd.Timestamp | None, name: str) -> np.ndarray:
     """Many instants, as `to_time` reads them. A period counts as its start."""
     values = values.start_time if isinstance(values, pd.PeriodIndex) else values
@@ -120,9 +120,7 @@ def clock_step(times: np.ndarray) -> float:
 
 def format_duration(value: float, unit: str | None) -> str:
     """A length of time for people to read."""
-    if unit is None:
-        return f"{value:.3g}" if value < 1000 else f"{value:,.0f}"
-    for name, seconds in (("days", 86400), ("h", 3600), ("min", 60)):
-        if value >= 2 * seconds:
-            return f"{value / seconds:.3g} {name}"
-    return f"{value:.3g} s"
+    units = [(" days", 86400), (" h", 3600), (" min", 60)] if unit else []
+    name, length = next((x for x in units if value >= 2 * x[1]), (" s" if unit else "", 1))
+    number = value / length
+    return (f"{number:.3g}" if number < 999.5 else f"{number:,.0f}") + name

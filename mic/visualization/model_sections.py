@@ -4,7 +4,7 @@
 __all__ = ['SWINGS', 'typical_section', 'settings_section', 'activity_section', 'forecast_section', 'residual_figure',
            'truth_section', 'model_sections']
 
-# %% ../../nbs/10_visualization/53_model_sections.ipynb #c0b2a6d9
+# %% ../../nbs/10_visualization/53_model_sections.ipynb #30238c3a
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,10 @@ from ..model.parameters import Model
 from ..notation.errors import InputError
 from ..notation.events import EventLog
 from ..notation.logs import Log
-from ..notation.text import TYPICAL
+from ..notation.text import TYPICAL, counted
 from ..theory.forecasting import forecast
 from .activity_plots import plot_activity, plot_forecast
-from .descriptions import describe_settings
+from .descriptions import describe_settings, without_folders
 from .evaluation_plots import plot_calibration, plot_residuals
 from .layers import plot_layers
 from .layout import interaction_strengths
@@ -33,9 +33,10 @@ from mic.visualization.model_plots import (
     plot_response,
     plot_rhythm,
 )
-from .pages import Section, figure, table, without_folders
+from .pages import Section, figure
+from .parts.tables import table
 
-# %% ../../nbs/10_visualization/53_model_sections.ipynb #98d6efca
+# %% ../../nbs/10_visualization/53_model_sections.ipynb #f758d51e
 def typical_section(log: Log) -> Section:
     """A few posts of each topic that was found from text."""
     if TYPICAL not in log.columns:
@@ -47,14 +48,20 @@ def typical_section(log: Log) -> Section:
     ]
     for position, (topic, events) in enumerate(log.counts("cascade").items()):
         posts = log.columns[TYPICAL][log.cascade_index == position].dropna()
-        parts += [f"“{topic}”: {events:,} events ({events / len(log):.0%})", list(posts.unique())]
+        parts += [
+            f"“{topic}”: {counted(events, 'event')} ({events / len(log):.0%})",
+            list(posts.unique()),
+        ]
     return parts
 
 
 def settings_section(model: Model) -> Section:
     """What was fitted, and whether the fit ended well."""
     parts: Section = [
-        table(pd.DataFrame(describe_settings(model).items(), columns=["setting", "value"]))
+        table(
+            pd.DataFrame(describe_settings(model).items(), columns=["setting", "value"]),
+            name="settings",
+        )
     ]
     if model.report is not None:
         state = "converged" if model.report.converged else "stopped without converging"
@@ -89,7 +96,7 @@ def residual_figure(model: Model, log: Any, history: Any, events: str) -> Sectio
     """The two checks of fit, on the `events` that the caption names."""
     return [
         figure(
-            f"On {events}. Left: waiting times, rescaled by the model. Right: the probabilities "
+            f"On {events}. First, waiting times, rescaled by the model; then the probabilities "
             "given to cascades. Points on the diagonal mean a good fit. With many events, even small "
             "departures are significant, so judge by D.",
             (8.4, 3.6),
@@ -159,9 +166,9 @@ def _topics_section(model: Model, sure: Summary | None, in_words: bool) -> Secti
     size = 8.6, min(2.2 + 0.42 * width, 7.6)
     return [*parts, figure(caption, size, lambda ax: plot_interaction(model, sure, ax=ax))]
 
-# %% ../../nbs/10_visualization/53_model_sections.ipynb #bb970d6a
+# %% ../../nbs/10_visualization/53_model_sections.ipynb #bef46db8
 SWINGS = (
-    "Such shares swing with the settings, so the rest is no measure of how many events respond to "
+    "Such shares swing with the settings, so the last is no measure of how many events respond to "
     "others. mic.responses gives bounds on that."
 )
 _ORIGINS = {
@@ -170,14 +177,20 @@ _ORIGINS = {
     "crowd": "the crowd",
     "covariates": "the covariates",
     "items": "the age and popularity of items",
+    "by_others": "particular other users",
 }
+
+
+def _percentages(shares: pd.Series) -> pd.Series:
+    """Whole ones that make 100: the largest remainders are rounded up."""
+    whole, left = divmod(100 * shares / shares.sum(), 1)
+    return (whole + (left.rank(method="first", ascending=False) <= round(left.sum()))).astype(int)
 
 
 def _users_section(model: Model, log: EventLog, sure: Summary | None, in_words: bool) -> Section:
     shares = attribute(model, log, min_probability=1).users.sum() / len(log)
-    listed = ", ".join(
-        f"{shares[name]:.0%} to {words}" for name, words in _ORIGINS.items() if name in shares
-    )
+    whole = _percentages(shares.filter(list(_ORIGINS)))
+    listed = ", ".join(f"{share}% to {_ORIGINS[str(name)]}" for name, share in whole.items())
     parts: Section = [f"Of the events, the model puts down {listed}. {SWINGS}"] * in_words
     if shares["by_others"] * len(log) >= 1:
         caption = "The users whom the model credits most. A placebo gets such a list too."
@@ -186,7 +199,11 @@ def _users_section(model: Model, log: EventLog, sure: Summary | None, in_words: 
         parts += [
             "The model's leading edges: the target's events per event of the source (branching), and "
             "the events credited in all. The 95% intervals hold only if the model is true.",
-            table(sure.edges, branching=".3f", lower=".3f", upper=".3f", events=",.0f"),
+            table(
+                sure.edges,
+                dict.fromkeys(["branching", "lower", "upper"], ".3f") | {"events": ",.0f"},
+                name="estimated-edges",
+            ),
         ]
     caption = "How long the model's responses take."
     return [*parts, figure(caption, (7, 3.2), lambda ax: plot_response(model, log, ax=ax))]
@@ -198,7 +215,7 @@ def _baseline_section(held: Holdout | None) -> Section:
     scores = held.scores.reset_index()[["variant", "score", "timing", "cascade"]]
     return [
         f"{held.sentence()} A gain shows that events come in bursts. It is not evidence of influence.",
-        table(scores, score=".3f", timing=".3f", cascade=".3f"),
+        table(scores, dict.fromkeys(scores.columns[1:], ".3f"), name="scores"),
         held.method,
     ]
 

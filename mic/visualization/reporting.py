@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['report']
 
-# %% ../../nbs/10_visualization/55_reporting.ipynb #3590962a
+# %% ../../nbs/10_visualization/55_reporting.ipynb #1c7696cf
 import os
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,12 @@ from typing import Any
 from ..evidence.findings import Findings
 from ..evidence.scores.holdout import NO_BETTER, Holdout, hold_out
 from ..model.parameters import Model
-from ..notation.errors import InputError, warn
+from ..notation.errors import InputError, cautions_of, warn
 from .findings_sections import findings_sections
 from .model_sections import model_sections
 from .pages import write_page
 
-# %% ../../nbs/10_visualization/55_reporting.ipynb #0dd9f728
+# %% ../../nbs/10_visualization/55_reporting.ipynb #8ee3a491
 def report(
     model: Model | Findings,
     log: Any,
@@ -28,6 +28,8 @@ def report(
     held: Holdout | None = None,
 ) -> Path:
     """Write a self-contained HTML report on the findings or the model of a log.
+
+    That on findings has a search and a network, and names every user, topic and thread.
 
     Args:
         model: What `analyze` returned, or a model.
@@ -55,7 +57,7 @@ def report(
     events = model.align(log)
     if not len(events) or events.duration <= 0:
         raise InputError("A report needs a log with events, over some length of time.")
-    concerns = list(model.report.warnings if model.report else ())
+    concerns = [*cautions_of(events.notes), *(model.report.warnings if model.report else ())]
     if held is None and (held := hold_out(model, events)) and not held.beats_poisson:
         warn(NO_BETTER)
     concerns += [NO_BETTER] * (

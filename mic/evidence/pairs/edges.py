@@ -188,7 +188,7 @@ def _classified(pairs: pd.DataFrame, screen: Screen, exchanges: Turns, unit: flo
         guess_back=guesses["back"],
     )
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #174ef758
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #4e986a35
 REASONS = {
     "reverse": "the target leads, and the source follows",
     "together": "the two coincide, with no sign of taking turns",
@@ -231,6 +231,7 @@ def _edge_rows(
         passed=sure & (q <= PAIRS.reference),
         linked=(sure | feed) & (q <= PAIRS.reference),
         strongest=rows["evidence"],
+        pair_q=q,
     )
     rows["mutual"] = rows["supported"].groupby(level=0).transform("sum") == 2
     order = ["supported", "evidence", "strongest"]

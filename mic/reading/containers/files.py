@@ -4,7 +4,7 @@
 __all__ = ['MAX_BYTES', 'ALWAYS_ALLOWED', 'MAX_SWELLING', 'ESTIMATE_MARGIN', 'BLOCK_BYTES', 'HEAD_BYTES', 'check_size',
            'marked_encoding', 'check_encoding', 'Source', 'read_bytes', 'text_blocks', 'to_utf8']
 
-# %% ../../../nbs/02_reading/30_containers/30_files.ipynb #2465d848
+# %% ../../../nbs/02_reading/30_containers/30_files.ipynb #281f3cc4
 import bz2
 import codecs
 import gzip
@@ -21,7 +21,7 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import IO, Any
 
-from ...notation.errors import InputError, some, warn
+from ...notation.errors import InputError, caution, some
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -282,7 +282,7 @@ def text_blocks(source: Source, encoding: str, errors: str = "strict") -> Iterat
         yield text if number else text.lstrip("\ufeff")
     yield decoder.decode(b"", final=True)
 
-# %% ../../../nbs/02_reading/30_containers/30_files.ipynb #156040cd
+# %% ../../../nbs/02_reading/30_containers/30_files.ipynb #d6fd09e6
 def to_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
     """Text in UTF-8, with no byte-order mark and plain line ends."""
     marked = marked_encoding(content)
@@ -317,10 +317,11 @@ def _legacy(
         with suppress(UnicodeDecodeError):
             text = content.decode("cp1252")
             notes.append(
-                f"{name} is not UTF-8 and was read as Windows-1252, so line {line} holds "
-                f"{around.decode('cp1252')!r}. If that looks wrong, give encoding= (--encoding)."
+                caution(
+                    f"{name} is not UTF-8 and was read as Windows-1252, so line {line} holds "
+                    f"{around.decode('cp1252')!r}. If that looks wrong, give encoding= (--encoding)."
+                )
             )
-            warn(notes[-1])
             return text
     raise InputError(
         f"{name}, line {line}: {around!r} is not {error.encoding} text. Give the file's encoding= "

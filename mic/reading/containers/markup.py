@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Tags', 'MAX_DEPTH', 'Element', 'elements', 'read_xml']
 
-# %% ../../../nbs/02_reading/30_containers/38_markup.ipynb #2dd5a9be
+# %% ../../../nbs/02_reading/30_containers/38_markup.ipynb #05a89097
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -12,7 +12,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from ...notation.errors import InputError, some, warn
+from ...notation.errors import InputError, caution, some
 from .records import Numbered, table_from_records
 from ..tables.columns import Table
 
@@ -85,7 +85,7 @@ def elements(blocks: Iterator[str], name: str, wanted: Callable[[Tags], bool]) -
     except expat.ExpatError as error:
         raise InputError(f"{name} is not valid XML ({error}). Export it again.") from error
 
-# %% ../../../nbs/02_reading/30_containers/38_markup.ipynb #af48f7a3
+# %% ../../../nbs/02_reading/30_containers/38_markup.ipynb #eefa8347
 def _row_tags(first: str) -> Tags:
     seen: Counter[Tags] = Counter()
 
@@ -116,9 +116,10 @@ def read_xml(blocks: Iterator[str], name: str, roles: dict[str, Any], notes: lis
                 others["/".join(element.tags)] += 1
         if others:
             notes.append(
-                f"{name}: the rows are the elements {'/'.join(row)!r}. Skipped {others.total():,} "
-                f"others: {some(others)}."
+                caution(
+                    f"{name}: the rows are the elements {'/'.join(row)!r}. Skipped {others.total():,} "
+                    f"others: {some(others)}."
+                )
             )
-            warn(notes[-1])
 
     return replace(table_from_records(records(), name, "line", roles, notes), typed=False)

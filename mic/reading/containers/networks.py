@@ -3,14 +3,14 @@
 # %% auto #0
 __all__ = ['read_network']
 
-# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #6d56f983
+# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #ecf8081b
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...notation.errors import InputError, some, warn
+from ...notation.errors import InputError, caution, some
 from ...notation.graph import Graph
 from .markup import elements
 from ..tables.columns import Table
@@ -68,7 +68,7 @@ def _nodes_and_edges(
         )
     return {end: None for pair in pairs for end in pair} | nodes, pairs
 
-# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #fabb56b3
+# %% ../../../nbs/02_reading/30_containers/39_networks.ipynb #16f4ccec
 def _as_users(values: list[Any], name: str, notes: list[str]) -> tuple[np.ndarray, pd.Index]:
     column, rows = pd.Series(values, name="node", dtype=object), np.arange(len(values)) + 1
     (position,), users = read_labels(
@@ -88,8 +88,9 @@ def read_network(blocks: Iterator[str], name: str, notes: list[str]) -> Graph:
     named, labels = _as_users([label or node for node, label in nodes.items()], name, notes)
     if len(labels) < len(nodes) or len(users) < len(nodes):
         shared = some(labels[np.bincount(named) > 1])
-        notes.append(f"{name}: nodes share the labels {shared}, so users are named by their ids.")
-        warn(notes[-1])
+        notes.append(
+            caution(f"{name}: nodes share the labels {shared}, so users are named by their ids.")
+        )
         return Graph(sources, targets, users, tuple(notes))
     by_id = named[np.argsort(position)]
     notes.append(f"{name}: users are named by the nodes' labels.")

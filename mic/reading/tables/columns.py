@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['SPREADSHEET_ERRORS', 'NO_TIME', 'is_missing', 'Table']
 
-# %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #3d68cfe7
+# %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #eb2a3f5c
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...notation.errors import InputError, warn
+from ...notation.errors import InputError, caution
 from .choosing import Choice
 
 # %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #f2492dcc
@@ -34,7 +34,7 @@ def is_missing(column: pd.Series, role: str) -> NDArray[np.bool_]:
             missing[short] |= text.iloc[short].str.lower().isin(NO_TIME).to_numpy()
     return missing
 
-# %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #3f05ed63
+# %% ../../../nbs/02_reading/10_tables/05_columns.ipynb #ed17a09d
 @dataclass
 class Table:
     """The chosen columns of a file or DataFrame, by role. Each is named after its heading."""
@@ -68,8 +68,7 @@ class Table:
 
     def warn(self, message: str) -> None:
         """Note `message`, and raise it as a warning."""
-        self.notes.append(message)
-        warn(message)
+        self.notes.append(caution(message))
 
     def take(self, positions: NDArray[np.integer]) -> None:
         """Keep the rows at these positions, which may repeat."""

@@ -4,7 +4,7 @@
 __all__ = ['MOST_IN_ROWS', 'MOST_WITH_INTERVALS', 'height_for', 'matrix_size', 'plot_flows', 'plot_contrast', 'plot_rivals',
            'plot_clusters']
 
-# %% ../../../nbs/10_visualization/53_studies/10_study_plots.ipynb #6a6aefc1
+# %% ../../../nbs/10_visualization/53_studies/10_study_plots.ipynb #743d75c7
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...evidence.findings import Findings
-from ...evidence.study_sentences import per_hundred
+from ...evidence.sentences import per_hundred
 from ...notation.errors import InputError, check_count
 from ...notation.text import counted
 from ..lettering import lettered, plain

@@ -3,15 +3,15 @@
 # %% auto #0
 __all__ = ['ROWS', 'NAMES', 'flows_table', 'flows_section', 'contrast_section', 'clusters_section', 'rivals_section']
 
-# %% ../../../nbs/10_visualization/53_studies/20_study_sections.ipynb #4660c01d
+# %% ../../../nbs/10_visualization/53_studies/20_study_sections.ipynb #c9e0fcc6
 from typing import Any
 
 import pandas as pd
 
 from ...evidence.findings import Findings
-from ...evidence.sentences import lag_in_words, percent
-from ...evidence.study_sentences import per_hundred
-from ..pages import Section, figure, table
+from ...evidence.sentences import per_hundred, percent, q_in_words
+from ..pages import Section, figure
+from ..parts.tables import ends, lags, table, with_interval, yes
 from mic.visualization.studies.study_plots import (
     height_for,
     matrix_size,
@@ -21,38 +21,37 @@ from mic.visualization.studies.study_plots import (
     plot_rivals,
 )
 
-# %% ../../../nbs/10_visualization/53_studies/20_study_sections.ipynb #884a9712
-ROWS, NAMES = 16, 6
+# %% ../../../nbs/10_visualization/53_studies/20_study_sections.ipynb #7d15dafb
+ROWS, NAMES = 16, 6  # of a plot, and of a cluster's users
 
 
-def _with_interval(rows: pd.DataFrame, column: str, sign: str = "") -> list[str]:
-    cells = rows[[column, "lower", "upper"]].map(lambda x: per_hundred(x, sign))
-    return [f"{size} ({low} to {high})" for size, low, high in cells.to_numpy()]
+def _signed(value: float) -> str:
+    return per_hundred(value, "+")
 
 
-def _lags(lags: Any, unit: str | None) -> list[str]:
-    return ["" if pd.isna(x) else lag_in_words(x, unit).partition(" unit")[0] for x in lags]
+def _pairs(
+    rows: pd.DataFrame, columns: dict[str, Any], formats: dict[str, Any], **options: Any
+) -> dict[str, Any]:
+    """With the columns that all tests of pairs have."""
+    frame = rows[["source", "target"]].assign(
+        **columns, q=rows["q_value"], supported=rows["supported"]
+    )
+    words = {"q": q_in_words, "supported": lambda flag: yes(flag) or "no"}
+    return table(frame, formats | words, whole=rows, **options)
 
 
-def _pairs(rows: pd.DataFrame, total: int, columns: dict[str, Any]) -> Section:
-    frame = pd.DataFrame({"source": rows["source"], "target": rows["target"]} | columns)
-    frame["q"] = ["< 0.001" if q < 0.001 else f"{q:.2g}" for q in rows["q_value"]]
-    frame["supported"] = rows["supported"].map({True: "yes", False: "no"})
-    return [
-        table(frame),
-        f"These are the best supported {len(rows)} of {total:,}." * (total > len(rows)),
-    ]
-
-
-def flows_table(rows: pd.DataFrame) -> Section:
-    """Of what `flows` returned."""
-    shown = rows.nsmallest(ROWS, "q_value").sort_index()
+def flows_table(rows: pd.DataFrame) -> dict[str, Any]:
+    """Of what `flows` returned; if they are many, the best supported come first."""
+    rows = rows.sort_values("q_value", kind="stable") if len(rows) > ROWS else rows
     columns = {
-        "per 100 (95%)": _with_interval(shown, "strength"),
-        "share of the target": shown["share"].map(percent),
-        "typical lag": _lags(shown["lag"].where(shown["supported"]), rows.attrs["unit"]),
+        "per 100 (95%)": with_interval(rows, "strength"),
+        "share of the target": rows["share"],
+        "typical lag": rows["lag"].where(rows["supported"]),
     }
-    return _pairs(shown, len(rows), columns)
+    formats = {"share of the target": percent, "typical lag": lags(rows.attrs["unit"])}
+    return _pairs(
+        rows, columns, formats, name="group-flows", keys={"per 100 (95%)": rows["strength"]}
+    )
 
 
 def flows_section(findings: Findings) -> Section:
@@ -68,7 +67,7 @@ def flows_section(findings: Findings) -> Section:
             matrix_size(rows["source"].nunique()),
             lambda ax: plot_flows(rows, ax=ax),
         ),
-        *flows_table(rows),
+        flows_table(rows),
     ]
 
 
@@ -76,27 +75,52 @@ def contrast_section(findings: Findings) -> Section:
     """Empty without two parts."""
     if (rows := findings.contrast) is None:
         return []
-    shown, (first, second) = rows.nsmallest(ROWS, "p_value").sort_index(), rows.attrs["parts"]
+    shown = rows.sort_values("p_value", kind="stable") if len(rows) > ROWS else rows
+    first, second = (f"“{part}”" for part in rows.attrs["parts"])
     columns = {
-        f"“{first}”": shown["first"].map(per_hundred),
-        f"“{second}”": shown["second"].map(per_hundred),
-        "difference (95%)": _with_interval(shown, "difference", "+"),
+        first: shown["first"],
+        second: shown["second"],
+        "difference (95%)": with_interval(shown, "difference", _signed),
     }
+    formats, keys = (
+        dict.fromkeys([first, second], per_hundred),
+        {"difference (95%)": shown["difference"]},
+    )
     return [
         "Each part of the log has a fit of its own, and the difference is tested directly. Figures are "
         "events per 100 of the source's. A difference says that the flow changed, and not why.",
         figure(
             "The difference in each flow.",
-            (6.4, height_for(len(shown) + 1)),
+            (6.4, height_for(min(len(rows), ROWS) + 1)),
             lambda ax: plot_contrast(rows, most=ROWS, ax=ax),
         ),
-        *_pairs(shown, len(rows), columns),
+        _pairs(shown, columns, formats, name="group-contrast", keys=keys),
     ]
 
-# %% ../../../nbs/10_visualization/53_studies/20_study_sections.ipynb #97381170
+# %% ../../../nbs/10_visualization/53_studies/20_study_sections.ipynb #cfdbec29
 def _names(users: pd.Series) -> str:
     return ", ".join(map(str, users.iloc[:NAMES])) + f" and {len(users) - NAMES:,} more" * (
         len(users) > NAMES
+    )
+
+
+def _co_shares(rows: pd.DataFrame, unit: str | None) -> dict[str, Any]:
+    names = {
+        "source": "user",
+        "target": "partner",
+        "cluster": "cluster",
+        "items": "items",
+        "gap": "typical gap",
+        "q_value": "q",
+    }
+    names |= {"coortweet_10s": "co-shares in 10 s", "toolkit_60s": "in 60 s"}
+    return table(
+        rows[list(names)].rename(columns=names),
+        {"typical gap": lags(unit), "q": q_in_words},
+        name="timing-pairs",
+        whole=rows,
+        of={"user": "user", "partner": "user"},
+        extra={"q": rows["q_value"].tolist()},
     )
 
 
@@ -104,30 +128,38 @@ def clusters_section(findings: Findings) -> Section:
     """Empty unless a cluster is supported."""
     if (members := findings.clusters.query("supported")).empty:
         return []
-    each, count = members.query(f"cluster <= {ROWS}").groupby("cluster"), members["cluster"].max()
-    gaps = findings.coordination.meetings.groupby("cluster")["gap"].median()
+    each, unit = members.groupby("cluster"), findings.log.unit
+    met = findings.coordination.meetings
     columns = {
         "users": each["user"].agg(_names),
-        "typical gap": _lags(gaps[each.size().index], findings.log.unit),
-        "largest q": ["< 0.001" if q < 0.001 else f"{q:.2g}" for q in each["q_value"].max()],
-        "co-shares in 10 s": each["coortweet_10s"].max(),
-        "in 60 s": each["toolkit_60s"].max(),
+        "size": each.size(),
+        "items": met[met["close"]]
+        .groupby("cluster")["room"]
+        .nunique()
+        .reindex(each.size().index, fill_value=0),
+        "typical gap": met.groupby("cluster")["gap"].median()[each.size().index],
+        "largest q": each["q_value"].max(),
         "examples": each["examples"].first(),
     }
+    clusters, formats = (
+        pd.DataFrame(columns).reset_index(),
+        {"typical gap": lags(unit), "largest q": q_in_words},
+    )
     caption = (
         "Gaps between partners who take up the same item within an hour, in the largest clusters."
     )
     return [
         "The users of a cluster are joined by pairs that take up the same items within seconds. That "
-        "shows coordination in timing. It does not show who runs the accounts, or why. Co-shares are the "
-        "most of any pair, as CooRTweet (10 s) and the Coordination Network Toolkit (60 s) count them.",
+        "shows coordination in timing. It does not show who runs the accounts, or why.",
         figure(
             caption,
-            (6.4, height_for(min(count, ROWS) + 1)),
+            (6.4, height_for(min(len(clusters), ROWS) + 1)),
             lambda ax: plot_clusters(findings, most=ROWS, ax=ax),
         ),
-        table(pd.DataFrame(columns).reset_index()),
-        f"These are the largest {ROWS} of {count:,} clusters." * bool(count > ROWS),
+        table(clusters, formats, name="timing-clusters"),
+        "The pairs that join them. Co-shares are counted as CooRTweet (10 s) and the Coordination Network "
+        "Toolkit (60 s) count them.",
+        _co_shares(findings.co_shares.query("supported"), unit),
     ]
 
 
@@ -135,11 +167,16 @@ def rivals_section(findings: Findings) -> Section:
     """Empty unless a rivalry is supported."""
     if (found := findings.rivals.query("supported")).empty:
         return []
-    shown, most = found.head(ROWS), min(max(len(found) + 3, 6), ROWS, len(findings.rivals))
+    most = min(max(len(found) + 3, 6), ROWS, len(findings.rivals))
     columns = {
-        "change in odds, % (95%)": _with_interval(shown, "effect", "+"),
-        "route": shown["route"],
-        "within": _lags(shown["within"], findings.log.unit),
+        "change in odds, % (95%)": with_interval(found, "effect", _signed),
+        "route": found["route"],
+        "within": found["within"],
+    }
+    options = {
+        "name": "topic-rivals",
+        "keys": {"change in odds, % (95%)": found["effect"]},
+        "of": ends("topic"),
     }
     return [
         "After the source topic, the target is chosen less than the remaining topics are, beyond users' "
@@ -151,5 +188,5 @@ def rivals_section(findings: Findings) -> Section:
             (7.4, height_for(most)),
             lambda ax: plot_rivals(findings, most=most, ax=ax),
         ),
-        *_pairs(shown, len(found), columns),
+        _pairs(found, columns, {"within": lags(findings.log.unit)}, **options),
     ]

@@ -12,7 +12,7 @@ import nbformat
 import pytest
 from nbclient.exceptions import CellExecutionError
 
-from tools.notebooks import NOTEBOOKS, ROOT, execute, keep_run, keeps_outputs, shared_kernel
+from tools.notebooks import NOTEBOOKS, ROOT, execute, keeps_outputs, run_and_keep, shared_kernel
 from tools.outputs import shown
 
 
@@ -25,18 +25,6 @@ def displays(notebook):
         for cell in notebook.cells
         if (found := shown(cell))
     }
-
-
-# These change or inspect the state of their process, so each gets a new one, as the chapters do.
-ALONE = {
-    "10_progress",
-    "30_workers",
-    "08_lettering",
-    "10_actions",
-    "97_main",
-    "98_old_paths",
-    "99_api",
-}
 
 
 @pytest.fixture(scope="module")
@@ -57,8 +45,7 @@ def test_a_shared_kernel_keeps_no_names_between_notebooks(kernel, tmp_path):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook_runs(path, kernel):
-    alone = keeps_outputs(path) or path.stem in ALONE
-    keep_run(path, fresh := execute(path, None if alone else kernel))
+    fresh = run_and_keep(path, kernel)
     if keeps_outputs(path):  # numbers and pixels differ between machines, so are not compared
         stored = nbformat.read(path, as_version=4)
         assert displays(stored) == displays(fresh), "run `make outputs`"

@@ -17,6 +17,16 @@ ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if path.parent.name[0] != ".")
 FOLDERS = sorted(path.parent for path in ROOT.glob("nbs/[0-9]*/00_*.ipynb"))
 RUNS = ROOT / "build" / "runs"
+# These change or inspect the state of their process, so each gets a new one.
+ALONE = {
+    "10_progress",
+    "30_workers",
+    "08_lettering",
+    "10_actions",
+    "97_main",
+    "98_old_paths",
+    "99_api",
+}
 
 
 def notebooks_in(folder: Path) -> list[Path]:
@@ -80,12 +90,14 @@ def _fingerprint(path: Path) -> str:
     return hashlib.sha256(_package_digest() + path.read_bytes()).hexdigest()
 
 
-def keep_run(path: Path, notebook: nbformat.NotebookNode) -> None:
-    """Keep an executed copy of the notebook at `path`, outside version control."""
+def run_and_keep(path: Path, kernel: AsyncKernelManager | None = None) -> nbformat.NotebookNode:
+    """Run a notebook, in `kernel` if it can share one, and keep a copy outside version control."""
+    notebook = execute(path, None if path.stem in ALONE else kernel)
     notebook.metadata["fingerprint"] = _fingerprint(path)
     copy = RUNS / path.relative_to(ROOT)
     copy.parent.mkdir(parents=True, exist_ok=True)
     nbformat.write(notebook, copy)
+    return notebook
 
 
 def kept_run(path: Path) -> nbformat.NotebookNode | None:

@@ -1,14 +1,20 @@
-"""Build the site into build/site, from the README, docs/ and the notebooks. Nothing is run."""
+"""Build the site into build/site, from the README, docs/ and the notebooks.
+
+A notebook that has no stored outputs is run, unless the tests have run it since the last change.
+"""
 
 import ast
+import json
 import re
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
-from nbformat.v4 import new_markdown_cell, new_notebook
+from nbformat.v4 import new_notebook
 from sphinx.cmd.build import build_main
 
 from tools.notebooks import (
@@ -19,16 +25,14 @@ from tools.notebooks import (
     keeps_outputs,
     kept_run,
     notebooks_in,
+    run_and_keep,
+    shared_kernel,
 )
 from tools.outputs import faults, shown
 from tools.reference import page, reference
 
 SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
-FIRST_GUIDES, LAST_GUIDES = ["reading-a-fit"], ["limits", "performance", "contributing"]
-NOT_RUN = """```{note}
-This page shows its examples without their results. Run the notebook to see them, or `make test`
-before `make docs`.
-```"""
+EXPERIMENTS = "nbs/11_experiments"
 
 
 def _fold(cell: nbformat.NotebookNode, what: str) -> None:
@@ -36,12 +40,20 @@ def _fold(cell: nbformat.NotebookNode, what: str) -> None:
     cell.metadata.update(tags=["hide-input"], mystnb=prompts)
 
 
+def _without_folders(output: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """The files that an example makes are shown without their temporary folder."""
+    folder = re.escape(json.dumps(tempfile.gettempdir())[1:-1]) + r"[/\\]+tmp\w+/?"
+    return nbformat.from_dict(json.loads(re.sub(folder, "", json.dumps(output))))
+
+
 def _prepare(cell: nbformat.NotebookNode, experiment: bool) -> bool:
     """Fold the library's source and an experiment's code. Return whether the cell is to be shown."""
     marks = directives(cell)
     if {"hide", "default_exp"} & marks:
         return False
-    cell.outputs = [] if faults(new_notebook(cells=[cell])) else shown(cell)
+    cell.outputs = [_without_folders(output) for output in shown(cell)]
+    if found := faults(new_notebook(cells=[cell])):
+        raise ValueError(f"This cell {found[0]}:\n{cell.source}")
     cell.source = re.sub(r"^# ?\|.*\n", "", cell.source, flags=re.MULTILINE)
     if {"export", "exporti"} & marks:
         body = ast.parse(cell.source).body
@@ -55,18 +67,24 @@ def _prepare(cell: nbformat.NotebookNode, experiment: bool) -> bool:
     return True
 
 
+def _run(paths: list[Path]) -> None:
+    with shared_kernel() as kernel:
+        for path in paths:
+            print("Running", path.relative_to(ROOT), flush=True)
+            run_and_keep(path, kernel)
+
+
 def for_readers(path: Path) -> nbformat.NotebookNode:
-    """A notebook with its stored outputs, or else with those of the tests' run, if there is one."""
-    stored = nbformat.read(path, as_version=4)
-    notebook = stored if keeps_outputs(path) else kept_run(path) or stored
+    """A notebook with its stored outputs, or else with those of its latest run."""
+    if keeps_outputs(path):
+        notebook = nbformat.read(path, as_version=4)
+    else:
+        notebook = kept_run(path) or run_and_keep(path)
     teaches = path.stem.startswith("00_") or "example" in path.stem
     experiment = path.stem.endswith("_experiments") and not teaches
     notebook.cells = [
         cell for cell in notebook.cells if cell.cell_type != "code" or _prepare(cell, experiment)
     ]
-    examples = [cell for cell in notebook.cells if cell.cell_type == "code" and not cell.metadata]
-    if examples and notebook is stored and not keeps_outputs(path):
-        notebook.cells.insert(notebook.cells.index(examples[0]), new_markdown_cell(NOT_RUN))
     return notebook
 
 
@@ -76,33 +94,70 @@ def _toctree(pages: Iterable[str], caption: str = "") -> str:
 
 
 def _sidebar() -> str:
-    """The guides and the chapters. Each chapter lists the rest of its folder, which folds."""
-    others = {path.stem for path in ROOT.glob("docs/*.md")} - {*FIRST_GUIDES, *LAST_GUIDES}
-    guides = [f"docs/{name}" for name in [*FIRST_GUIDES, *sorted(others), *LAST_GUIDES]]
-    chapters = [
-        f"{int(folder.name[:2])}. {folder.name[3:].capitalize()} <{page(min(folder.glob('*.ipynb')))}>"
-        for folder in FOLDERS
+    """A route for researchers, one for students, and the rest. Other pages of docs/ join the last."""
+    studies = sorted(ROOT.glob(f"{EXPERIMENTS}/*_example_experiments.ipynb"))
+    export = ["Tutorial <nbs/00_tutorial>", "docs/sources", "docs/reading-a-fit"]
+    export += [
+        *(page(path)[1:] for path in studies),
+        "nbs/12_commands/00_commands",
+        "docs/glossary",
     ]
-    start = ["Tutorial <nbs/00_tutorial>", *guides, "reference"]
-    return _toctree(start, "Guides") + _toctree(chapters, "Chapters")
+    course = [
+        f"{int(folder.name[:2])}. {folder.name[3:].capitalize()} <{page(notebooks_in(folder)[0])}>"
+        for folder in FOLDERS[:-2]
+    ]
+    guides = sorted(
+        {f"docs/{path.stem}" for path in ROOT.glob("docs/*.md")} - {*export, "docs/front"}
+    )
+    rest = ["Overview <README>", f"{EXPERIMENTS}/00_experiments", *guides, "reference", "machinery"]
+    routes = {"Analyse my export": export, "The course": course, "Look further": rest}
+    return "".join(_toctree(pages, caption) for caption, pages in routes.items())
+
+
+def _front_page() -> str:
+    text = (ROOT / "docs" / "front.md").read_text("utf-8")
+    return text.replace("](", "](docs/").replace("](docs/../", "](") + _sidebar()
+
+
+def _machinery() -> str:
+    """A page that lists the notebooks of the source, which the sidebar leaves out."""
+    text = "# The machinery\n\nEach of these notebooks defines, explains and tests one module.\n"
+    for folder in [*FOLDERS, ROOT / "nbs"]:
+        paths = notebooks_in(folder) if folder in FOLDERS else sorted(folder.glob("*.ipynb"))
+        text += f"\n## {folder.name[3:].capitalize() or 'The package'}\n\n"
+        text += "".join(f"- {{doc}}`{page(path)}`\n" for path in paths if not keeps_outputs(path))
+    return text
+
+
+def _write_notebook(path: Path) -> None:
+    notebook = for_readers(path)
+    if not keeps_outputs(path):
+        notebook.metadata["orphan"] = True
+    elif path.parent in FOLDERS and path.stem.startswith("00_"):
+        below = [x for x in notebooks_in(path.parent)[1:] if keeps_outputs(x)]
+        if pages := [page(x) for x in below if "example" not in x.stem]:
+            # Before any section, or these pages would be filed under that section.
+            title, _, text = notebook.cells[0].source.partition("\n")
+            notebook.cells[0].source = f"{title}\n{_toctree(pages)}{text}"
+    copy = SOURCE / path.relative_to(ROOT)
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(notebook, copy)
 
 
 def main() -> int:
+    waiting = [path for path in NOTEBOOKS if not keeps_outputs(path) and not kept_run(path)]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(_run, (waiting[::2], waiting[1::2])))
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
-    shutil.copytree(ROOT / "docs", SOURCE / "docs")
+    shutil.copytree(ROOT / "docs", SOURCE / "docs", ignore=shutil.ignore_patterns("front.md"))
+    shutil.copy(ROOT / "README.md", SOURCE)
     for path in NOTEBOOKS:
-        notebook, (first, *rest) = for_readers(path), notebooks_in(path.parent)
-        if path == first and path.parent in FOLDERS:
-            # Before any section, or the folder's pages would be filed under that section.
-            title, _, text = notebook.cells[0].source.partition("\n")
-            notebook.cells[0].source = f"{title}\n{_toctree(map(page, rest))}{text}"
-        copy = SOURCE / path.relative_to(ROOT)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        nbformat.write(notebook, copy)
-    (SOURCE / "index.md").write_text((ROOT / "README.md").read_text("utf-8") + _sidebar(), "utf-8")
+        _write_notebook(path)
+    (SOURCE / "index.md").write_text(_front_page(), "utf-8")
+    (SOURCE / "machinery.md").write_text(_machinery(), "utf-8")
     (SOURCE / "reference.rst").write_text(reference(), "utf-8")
-    options = ["-q", "-W", "--keep-going", "-c", ROOT / "docs", "-d", SOURCE / ".doctrees"]
+    options = ["-q", "-W", "-j", 2, "-c", ROOT / "docs", "-d", SOURCE / ".doctrees"]
     return build_main([*map(str, options), str(SOURCE), str(SITE)])
 
 

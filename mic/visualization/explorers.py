@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Explorer', 'explorer']
 
-# %% ../../nbs/10_visualization/45_explorers.ipynb #85ec3a9c
+# %% ../../nbs/10_visualization/45_explorers.ipynb #a00655e0
 import html
 from typing import Any
 
@@ -16,59 +16,57 @@ from ..evidence.findings import Findings
 from ..model.parameters import Model
 from ..notation.clock import format_duration
 from ..notation.events import EventLog
+from ..notation.text import counted
 from ..theory.effects import remove_users
 from ..theory.expectations import expected_counts
 from .layers import default_thresholds, plot_layers
-from .layout import interaction_strengths, layers_layout
+from .layout import layers_layout
 from .playgrounds import messages_in, picture
 from .style import to_png
 
-# %% ../../nbs/10_visualization/45_explorers.ipynb #ed0499d8
+# %% ../../nbs/10_visualization/45_explorers.ipynb #dd971d23
 def _table(title: str, table: pd.DataFrame) -> str:
     body = table.rename_axis(None).to_html(
         float_format=lambda x: f"{x:,.0f}" if abs(x) >= 100 else f"{x:.3g}",
         border=0,
         justify="right",
-    )
+    ) * bool(len(table))
     style = "<style>.mic-table :is(td, th) {padding: 0 8px; text-align: right; line-height: 1.5}</style>"
     return f'{style}<div class="mic-table mathjax_ignore"><b>{html.escape(title)}</b>{body}</div>'
 
 
-def _user_details(model: Model, log: EventLog, user: int) -> list[str]:
-    ratios = model.branching[:, [user]].toarray().ravel()
-    table = pd.DataFrame({"per event": ratios, "events triggered": ratios * log.counts()})
-    leading = table[ratios > 0].nlargest(6, "events triggered")
-    return [_table(f"Who drives {model.users[user]}, as estimated", leading)]
-
-
-def _cascade_details(model: Model, log: EventLog, cascade: int) -> list[str]:
-    name, strengths = model.cascades[cascade], interaction_strengths(model)[:, cascade]
-    feeds = pd.DataFrame(
-        {"Σ": model.interaction[:, cascade], "strength": strengths}, model.cascades
-    )
-    posts = log.keep(log.cascade_index == cascade).counts()
-    reach = model.branching.sum(axis=1) - model.branching.diagonal()
-    spread = pd.DataFrame({"events on it": posts, "triggered in others": posts * reach})
-    return [
-        _table(
-            f"Cascades that feed {name}, as estimated", feeds[strengths > 0].nlargest(5, "strength")
-        ),
-        _table(f"Users who spread {name}, as estimated", spread.nlargest(5, "triggered in others")),
-    ]
-
-
-def _supported_details(findings: Findings, user: int, cascade: int) -> list[str]:
+def _ends(edges: pd.DataFrame, label: Any, noun: str, rows: int = 6) -> list[str]:
+    """The first of the edges into a user or cascade, and of those out of it."""
     parts = []
-    for table, labels, chosen, kind in (
-        (findings.edges, findings.log.users, user, "edges"),
-        (findings.links, findings.log.cascades, cascade, "links"),
-    ):
-        if chosen >= 0:
-            rows = table[table["supported"] & (table["target"] == labels[chosen])].set_index(
-                "source"
-            )
-            title = f"{len(rows) or 'No'} supported {kind} into {labels[chosen]}"
-            parts.append(_table(title, rows[["strength", "lower", "upper", "q_value"]].head(8)))
+    for own, other, way in (("target", "source", "into"), ("source", "target", "out of")):
+        found = edges[edges[own] == label].drop(columns=own).set_index(other)
+        title = f"{counted(len(found), noun) if len(found) else f'No {noun}s'} {way} {label}"
+        parts.append(_table(title + f" (the first {rows})" * (len(found) > rows), found.head(rows)))
+    return parts
+
+
+def _named(edges: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
+    edges = edges[edges["strength"] > 0]
+    return edges.assign(source=labels[edges["source"]], target=labels[edges["target"]])
+
+
+def _spreaders(edges: pd.DataFrame, log: EventLog, cascade: int, noun: str) -> str:
+    """The users whose events on a cascade draw the most events from others, along these edges."""
+    posts = log.keep(log.cascade_index == cascade).counts()
+    reach = edges.groupby("source")["strength"].sum().reindex(posts.index, fill_value=0)
+    spread = pd.DataFrame({"events on it": posts, "triggered in others": posts * reach})
+    spread = spread[spread["triggered in others"] > 0].nlargest(5, "triggered in others")
+    who = "Users who spread" if len(spread) else "Nobody spreads"
+    return _table(f"{who} {log.cascades[cascade]} along {noun}s", spread)
+
+
+def _details(
+    edges: pd.DataFrame, links: pd.DataFrame, kind: str, log: EventLog, user: int, cascade: int
+) -> list[str]:
+    parts = _ends(edges, log.users[user], f"{kind} edge") if user >= 0 else []
+    if cascade >= 0:
+        parts += _ends(links, log.cascades[cascade], f"{kind} link")
+        parts.append(_spreaders(edges, log, cascade, f"{kind} edge"))
     return parts
 
 
@@ -92,13 +90,20 @@ def _removal(model: Model, log: EventLog, user: Any) -> tuple[str, pd.DataFrame]
     title += " (simulated)" * simulated
     return title, pd.concat([table.sum().to_frame("everybody").T, hit])
 
-# %% ../../nbs/10_visualization/45_explorers.ipynb #e158d166
+# %% ../../nbs/10_visualization/45_explorers.ipynb #b00183f5
 _STYLE = {"description_width": "110px"}
 _SLIDER: dict[str, Any] = {"continuous_update": False, "style": _STYLE}
 
 
-def _threshold(name: str, value: float, most: float) -> widgets.FloatSlider:
-    return widgets.FloatSlider(value, min=0, max=most, step=0.01, description=name, **_SLIDER)
+def _fit_to(slider: widgets.FloatSlider, edges: pd.DataFrame, value: float) -> None:
+    """Let a threshold run from all of these edges to none."""
+    most = max(value, 1.02 * edges["strength"].max()) if len(edges) else 0.0
+    slider.max, slider.step, slider.disabled = most or 1, (most or 1) / 100, not most
+    slider.value = value
+
+
+def _threshold(name: str) -> widgets.FloatSlider:
+    return widgets.FloatSlider(description=name, readout_format=".3f", **_SLIDER)
 
 
 def _picker(name: str, counts: pd.Series) -> widgets.Dropdown:
@@ -107,7 +112,7 @@ def _picker(name: str, counts: pd.Series) -> widgets.Dropdown:
     options = [("—", -1), *((str(counts.index[i]), int(i)) for i in order)]
     return widgets.Dropdown(options=options, description=name, style=_STYLE)
 
-# %% ../../nbs/10_visualization/45_explorers.ipynb #a0875a7b
+# %% ../../nbs/10_visualization/45_explorers.ipynb #fc16ffb9
 class Explorer(widgets.VBox):
     """The two-layer view of a model, with controls."""
 
@@ -122,30 +127,35 @@ class Explorer(widgets.VBox):
             self.layers = self.tested = layers_layout(self.findings)
         self.supported = widgets.Checkbox(bool(self.findings), description="Supported only")
         self.supported.observe(self.switch, "value")
-        users, cascades = default_thresholds(self.layers)
         self.angle = widgets.IntSlider(0, min=-180, max=180, step=5, description="Turn", **_SLIDER)
-        self.user_threshold = _threshold("User edges ≥", users, max(1, 2 * users))
-        self.cascade_threshold = _threshold("Cascade edges ≥", cascades, 1)
+        self.user_threshold = _threshold("User edges ≥")
+        self.cascade_threshold = _threshold("Cascade edges ≥")
+        self._reset_thresholds()
         self.user = _picker("User", self.events.counts())
         self.cascade = _picker("Cascade", self.events.counts("cascade"))
         self.button = widgets.Button(description="Remove the user", disabled=True)
         self.status, self.details, self.view = widgets.HTML(), widgets.HTML(), picture()
-        drawing = [self.angle, self.user_threshold, self.cascade_threshold, self.user]
+        drawing = [self.angle, self.user_threshold, self.cascade_threshold, self.user, self.cascade]
         for control in drawing:
             control.observe(self.redraw, "value")
         for control in (self.user, self.cascade):
             control.observe(self.describe, "value")
         self.button.on_click(self.remove)
         wrap = {"flex_flow": "row wrap"}
-        controls = [*drawing, self.cascade, self.button] + [self.supported] * bool(self.findings)
+        controls = [*drawing, self.button] + [self.supported] * bool(self.findings)
         panel = widgets.Box(controls, layout=wrap)
         super().__init__([panel, self.status, widgets.Box([self.view, self.details], layout=wrap)])
         self.redraw()
 
+    def _reset_thresholds(self) -> None:
+        users, cascades = default_thresholds(self.layers)
+        _fit_to(self.user_threshold, self.layers.user_edges, users)
+        _fit_to(self.cascade_threshold, self.layers.cascade_edges, cascades)
+
     def switch(self, _: Any = None) -> None:
         """Change between what is supported and the model's estimates."""
         self.layers = self.tested if self.findings and self.supported.value else self.estimated
-        self.user_threshold.value, self.cascade_threshold.value = default_thresholds(self.layers)
+        self._reset_thresholds()
         self.redraw()
         self.describe()
 
@@ -160,20 +170,26 @@ class Explorer(widgets.VBox):
                 user_threshold=self.user_threshold.value,
                 cascade_threshold=self.cascade_threshold.value,
                 highlight=self.model.users[self.user.value] if self.user.value >= 0 else None,
+                cascade=self.model.cascades[self.cascade.value]
+                if self.cascade.value >= 0
+                else None,
                 ax=figure.add_axes((0, 0, 0.76 if many else 1, 1)),
             )
             self.view.value = to_png(figure)
 
     def describe(self, _: Any = None) -> None:
-        """List who drives the chosen user and the chosen cascade."""
-        user, cascade, parts = self.user.value, self.cascade.value, []
-        self.button.disabled = user < 0
+        """List the edges of the chosen user, and the links and spreaders of the chosen cascade."""
+        self.button.disabled, log, parts = self.user.value < 0, self.events, []
         with messages_in(self.status):
             if self.findings and self.supported.value:
-                parts += _supported_details(self.findings, user, cascade)
+                columns = ["source", "target", "strength", "lower", "upper", "q_value"]
+                tables = self.findings.edges, self.findings.links
+                edges, links = (x.loc[x["supported"], columns] for x in tables)
             else:
-                parts += _user_details(self.model, self.events, user) if user >= 0 else []
-                parts += _cascade_details(self.model, self.events, cascade) if cascade >= 0 else []
+                edges = _named(self.layers.user_edges, log.users)
+                links = _named(self.layers.cascade_edges, log.cascades)
+            kind = "supported" if self.layers.tested else "estimated"
+            parts = _details(edges, links, kind, log, self.user.value, self.cascade.value)
         self.details.value = "<br>".join(parts)
 
     def remove(self, _: Any = None) -> None:

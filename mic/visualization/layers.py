@@ -48,29 +48,26 @@ class _Shown(NamedTuple):
     caption: str
 
 
-def _supported(strong: pd.DataFrame, every: pd.DataFrame) -> _Shown:
-    part = f"strongest {len(strong):,} of " * (len(strong) < len(every))
-    return _Shown(strong, f"{part}{len(every):,} supported")
-
-
-def _shown_users(layers: Layers, least: float, chosen: int | None) -> _Shown:
-    edges = layers.user_edges
-    if chosen is not None:
-        return _Shown(edges[edges["target"] == chosen], "edges into one user")
+def _shown(layers: Layers, edges: pd.DataFrame, least: float, size: str, of: str = "") -> _Shown:
     strong = edges[edges["strength"] >= least]
     if layers.tested:
-        return _supported(strong, edges)
+        part = f"strongest {len(strong):,} of " * (len(strong) < len(edges))
+        return _Shown(strong, f"{part}{len(edges):,} supported{of}")
     if layers.fitted:
-        return _Shown(strong, f"τW ≥ {least:.2g}")
+        return _Shown(strong, f"{size} ≥ {least:.2g}{of}")
     sample = strong.sample(min(len(strong), 300), random_state=0)
-    return _Shown(sample, f"{len(sample):,} of {len(edges):,} edges" if len(sample) else "")
+    return _Shown(sample, f"{len(sample):,} of {len(edges):,} edges{of}" if len(sample) else "")
 
 
-def _shown_cascades(layers: Layers, least: float) -> _Shown:
-    strong = layers.cascade_edges[layers.cascade_edges["strength"] >= least]
-    if layers.tested:
-        return _supported(strong, layers.cascade_edges)
-    return _Shown(strong, f"strength ≥ {least:.2g}" if layers.fitted else "")
+def _touching(edges: pd.DataFrame, node: int | None) -> pd.DataFrame:
+    return edges if node is None else edges[(edges["source"] == node) | (edges["target"] == node)]
+
+
+def _shown_users(layers: Layers, least: float, chosen: int | None, among: Any) -> _Shown:
+    edges = _touching(layers.user_edges, chosen)
+    edges = edges[among[edges["source"]] & among[edges["target"]]]
+    of = ",\nof one user" if chosen is not None else "" if among.all() else ",\non one cascade"
+    return _shown(layers, edges, least, "τW", of)
 
 # %% ../../nbs/10_visualization/20_layers.ipynb #22244b77
 _TILT, _HEIGHT = 0.5, 1.12  # how flat the planes look, and how far apart they are
@@ -190,7 +187,9 @@ def _number_nodes(ax: Axes, table: pd.DataFrame, points: Floats) -> None:
     )
 
 # %% ../../nbs/10_visualization/20_layers.ipynb #5e315fcc
-def _draw_users(ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame) -> Floats:
+def _draw_users(
+    ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame, among: Any
+) -> Floats:
     events = layers.users["events"].to_numpy()
     largest = np.clip(380 / np.sqrt(len(events)), 4.5, 17)
     diameters = np.maximum(largest * np.sqrt(events / max(events.max(), 1)), largest / 5)
@@ -199,7 +198,7 @@ def _draw_users(ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame) -
         points[order, 0],
         points[order, 1],
         s=diameters[order] ** 2,
-        c=layers.users["colour"].to_numpy()[order],
+        c=np.where(among, layers.users["colour"], "#dfe2e6")[order],
         edgecolors="white",
         linewidths=0.3 * (len(events) < 2000),
         zorder=6,
@@ -271,7 +270,7 @@ def _draw_cascades(ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame
         names = dict(enumerate(map(plain, table.index)))
         _name_nodes(ax, names, points, diameters / 2, edges, fontsize=10)
 
-# %% ../../nbs/10_visualization/20_layers.ipynb #34be2a3c
+# %% ../../nbs/10_visualization/20_layers.ipynb #bcfce270
 @lettered
 def plot_layers(
     model: Model | Findings | Layers | EventLog | None,
@@ -282,6 +281,7 @@ def plot_layers(
     user_threshold: float | None = None,
     cascade_threshold: float | None = None,
     highlight: Any = None,
+    cascade: Any = None,
     seed: Any = 0,
     ax: Axes | None = None,
 ) -> Axes:
@@ -294,7 +294,9 @@ def plot_layers(
         angle: Turns both planes, in degrees.
         user_threshold, cascade_threshold: The least strength of an edge that is drawn; by default
             one that leaves few enough to read.
-        highlight: A user to name, whose incoming edges are then the only ones drawn between users.
+        highlight: A user to name, whose edges, in and out, are then the only ones drawn between users.
+        cascade: A cascade to single out. Only its links are drawn, and only the edges among the users
+            who have a tenth or more of their events on it. The other users are grey.
         ax: The axes to draw on; by default those of a new figure.
 
     Returns:
@@ -311,9 +313,23 @@ def plot_layers(
         model if isinstance(model, Layers) else layers_layout(model, log, graph=graph, seed=seed)
     )
     chosen = None if highlight is None else int(locate(layers.users.index, [highlight])[0])
+    topic = None if cascade is None else int(locate(layers.cascades.index, [cascade])[0])
+    among = np.ones(len(layers.users), bool)
+    if topic is not None:
+        among = layers.members[:, [topic]].toarray().ravel() > 0
+    if chosen is not None:
+        among[chosen] = True
     least = default_thresholds(layers)
-    users = _shown_users(layers, least[0] if user_threshold is None else user_threshold, chosen)
-    cascades = _shown_cascades(layers, least[1] if cascade_threshold is None else cascade_threshold)
+    if user_threshold is None:
+        user_threshold = least[0] * (chosen is None)
+    users = _shown_users(layers, user_threshold, chosen, among)
+    cascades = _shown(
+        layers,
+        _touching(layers.cascade_edges, topic),
+        least[1] if cascade_threshold is None else cascade_threshold,
+        "strength",
+        ",\nof one cascade" * (topic is not None),
+    )
 
     ax = axes(ax, (8.6 if len(layers.cascades) > _MOST_NAMED else 6.8, 7.0))
     ax.set(xlim=(-1.08, 1.08), ylim=(-_TILT - 0.14, _HEIGHT + _TILT + 0.06), aspect="equal")
@@ -322,7 +338,7 @@ def plot_layers(
     _draw_plane(ax, "Cascades", cascades.caption, 0.0)
     above, below = _project(layers.users, angle, _HEIGHT), _project(layers.cascades, angle, 0.0)
     _draw_links(ax, layers, above, below)
-    radii = _draw_users(ax, layers, above, users.edges)
+    radii = _draw_users(ax, layers, above, users.edges, among)
     named = {} if chosen is None else {chosen: plain(highlight)}
     weight = "normal" if is_unusual(str(highlight)) else "bold"  # few fallback fonts have a bold
     _name_nodes(ax, named, above, radii, users.edges, fontsize=9, fontweight=weight)

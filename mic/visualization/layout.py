@@ -14,6 +14,7 @@ from matplotlib.colors import to_hex
 from scipy import sparse
 
 from ..evidence.findings import Findings
+from ..evidence.measures import on_topic, user_topics
 from ..likelihood.intensities import process_of
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
@@ -37,6 +38,7 @@ class Layers:
     links: pd.DataFrame  #: cascade, user
     fitted: bool  #: whether a model is behind it
     tested: bool = False  #: whether its edges are the supported ones of some findings
+    members: Any = None  #: [user, cascade]: whether it has a tenth of the user's events
 
 
 def interaction_strengths(model: Model) -> Floats:
@@ -183,9 +185,7 @@ def layers_layout(
         raise InputError(
             f"The layers show 1 to 200 cascades, not {width:,}. Use log.top_cascades(50)."
         )
-    activity = sparse.coo_array(
-        (np.ones(len(log)), (log.user_index, log.cascade_index)), (count, width)
-    ).toarray()
+    activity = user_topics(log).toarray()
     shares = (activity + 1e-9) / (activity + 1e-9).sum(axis=1, keepdims=True)
     centres = 0.75 * np.exp(2j * np.pi * np.arange(width) / width)
     user_edges, cascade_edges = _edges_of(fitted or model, log, graph)
@@ -210,6 +210,7 @@ def layers_layout(
         pd.DataFrame({"cascade": np.arange(width), "user": strongest}),
         model is not None,
         isinstance(model, Findings),
+        on_topic(log),
     )
 
 # %% ../../nbs/10_visualization/15_layout.ipynb #e7203956

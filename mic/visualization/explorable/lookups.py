@@ -51,7 +51,7 @@ def pictures_of(findings: Findings, rows: pd.DataFrame) -> dict[str, Any]:
         )
     return {"parts": PARTS, "pictures": listed}
 
-# %% ../../../nbs/10_visualization/54_explorable/10_lookups.ipynb #50628093
+# %% ../../../nbs/10_visualization/54_explorable/10_lookups.ipynb #04b5ede2
 BUSIEST = 8  # of a thread's users
 
 
@@ -125,7 +125,7 @@ def _threads(log: Any, users: Any) -> dict[str, Any]:
     formats = {"events": ",d", "users": ",d", "lasted": lags(log.unit), "began": ",.6g"}
     if log.origin is not None:
         frame["began"], formats["began"] = (
-            to_dates(each["first"], log.origin).strftime("%Y-%m-%d %H:%M"),
+            to_dates(each["first"].to_numpy(), log.origin).strftime("%Y-%m-%d %H:%M"),
             "",
         )
     busiest: dict[int, list[list[int]]] = {}

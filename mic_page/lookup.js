@@ -108,8 +108,17 @@ const VIEWS = {
   },
 };
 
+/** An address that a mail program has cut short may not decode. */
+function decoded(part) {
+  try {
+    return decodeURIComponent(part);
+  } catch {
+    return part;
+  }
+}
+
 async function viewAt(hash) {
-  const [kind, first, second] = hash.slice(1).split("/").map(decodeURIComponent);
+  const [kind, first, second] = hash.slice(1).split("/").map(decoded);
   const pair = kind === "edges" || kind === "together";
   if (!pair && !Object.hasOwn(LISTS, kind)) return null;
   const [table] = await tablesNamed(pair ? kind : LISTS[kind]);

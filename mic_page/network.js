@@ -9,6 +9,8 @@ const KINDS = {
   together: { text: "act together", colour: "#777777", style: "dotted" },
   cluster: { text: "clusters", colour: "#009e73", style: "dashed" },
 };
+// A few steps in each frame, so that the page answers meanwhile.
+const LAYOUT = { name: "cose", animate: true, refresh: 8, numIter: 250, coolingFactor: 0.98 };
 const arrows = (...ends) =>
   Object.fromEntries(ends.map((end) => [`${end}-arrow-shape`, "triangle"]));
 const STYLE = [
@@ -17,15 +19,14 @@ const STYLE = [
     style: {
       width: "data(size)",
       height: "data(size)",
-      label: "data(label)",
       "background-color": "#3d4755",
-      "font-size": 11,
-      "min-zoomed-font-size": 8,
       "text-outline-color": "white",
-      "text-outline-width": 2,
     },
   },
-  { selector: "edge", style: { width: 1.6, opacity: 0.8, "curve-style": "bezier" } },
+  {
+    selector: "edge",
+    style: { width: 1.2, opacity: 0.8, "curve-style": "bezier", "arrow-scale": 0.7 },
+  },
   ...Object.entries(KINDS).map(([kind, { colour, style }]) => ({
     selector: `edge.${kind}`,
     style: {
@@ -70,6 +71,25 @@ function drawable(lines) {
     kept.push(line);
   }
   return [kept, [...nodes]];
+}
+
+/** Name the users at one size on screen, the best connected first, wherever there is room. */
+function nameUsers(view) {
+  const zoom = view.zoom(), taken = [];
+  const rank = (node) => node.hasClass("focus") ? Infinity : node.degree();
+  for (const node of view.nodes().toArray().sort((a, b) => rank(b) - rank(a))) {
+    const { x, y } = node.renderedPosition(), half = 3.3 * node.data("label").length + 6;
+    const free = taken.every((box) =>
+      Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 26
+    );
+    if (free) taken.push({ x, y, half });
+    node.style({
+      label: free ? node.data("label") : "",
+      "font-size": 11 / zoom,
+      "text-outline-width": 1.5 / zoom,
+      "z-index": Number(free),
+    });
+  }
 }
 
 /** The lines of a user, and then those among the users that these reach. */
@@ -117,8 +137,8 @@ export async function network(element) {
   );
   const canvas = make("div", { class: "canvas" }),
     status = make("p", { class: "aside", role: "status" });
-  const picked = make("p", {}, "Click a user or a line.");
-  let view, focus = null;
+  const picked = make("p", {}, "Click a user or a line. Zoom in for more names.");
+  let view, layout, focus = null, naming;
 
   function chosen() {
     const kinds = boxes.map((box) => box.firstChild).filter((x) => x.checked).map((x) => x.value);
@@ -150,15 +170,19 @@ export async function network(element) {
   async function draw(user = focus) {
     focus = user;
     const { default: cytoscape } = await import("cytoscape.js");
-    view ??= cytoscape({ container: canvas, style: STYLE, maxZoom: 6 }).on("tap", "*", tapped);
+    view ??= cytoscape({ container: canvas, style: STYLE, minZoom: 0.3, maxZoom: 6 })
+      .on("tap", "*", tapped).on("zoom dragfree", relabel);
     const found = chosen(), [kept, nodes] = drawable(found);
     const most = Math.max(...nodes.map((row) => events[row]));
+    const room = Math.sqrt(view.width() * view.height() / nodes.length);
+    layout?.stop();
+    status.textContent = "Laying out…";
     view.elements().remove();
     view.add(nodes.map((row) => ({
       data: {
         id: row,
         label: users.extra.short[row],
-        size: 7 + 20 * Math.sqrt(events[row] / most),
+        size: Math.min(room / 3, 24) * (0.35 + 0.65 * Math.sqrt(events[row] / most)),
       },
       classes: row === focus ? "focus" : "",
     })));
@@ -166,14 +190,12 @@ export async function network(element) {
       data: { source: line.source, target: line.target, line },
       classes: line.kind,
     })));
+    const spread = Math.min(1, Math.sqrt(nodes.length / 30));
+    const boundingBox = { x1: 0, y1: 0, w: spread * view.width(), h: spread * view.height() };
     view.layout({ name: "circle" }).run();
-    view.layout({
-      name: "cose",
-      animate: false,
-      numIter: 500,
-      idealEdgeLength: 60,
-      componentSpacing: 30,
-    }).run();
+    const own = layout = view.layout({ ...LAYOUT, boundingBox });
+    await Promise.all([own.promiseOn("layoutstop"), own.run()]);
+    if (own !== layout) return;
     fit();
     const part = kept.length < found.length
       ? ` These are the best supported of ${
@@ -186,9 +208,15 @@ export async function network(element) {
     whole.hidden = focus === null;
   }
 
+  function relabel() {
+    clearTimeout(naming);
+    naming = setTimeout(() => view.batch(() => nameUsers(view)), 80);
+  }
+
   function fit() {
-    view.fit(undefined, 20);
-    if (view.zoom() > 1.5) view.zoom(1.5).center();
+    view.fit(undefined, 40);
+    if (view.zoom() > 1.2) view.zoom(1.2).center();
+    relabel();
   }
 
   const middle = () => ({ x: view.width() / 2, y: view.height() / 2 });

@@ -27,6 +27,7 @@ from ..notation.items import ITEMS, arranged, as_items, made_of_items, standing
 from ..notation.labels import is_placeholder
 from ..notation.logs import Log
 from ..notation.sequences import as_events
+from ..notation.text import counted
 from ..optimizer.fitting import fit
 from ..optimizer.jobs import Job, candidate_edges, check_fittable, gather, read_data
 from ..optimizer.pooled.maximisation import Problem
@@ -138,8 +139,8 @@ ACROSS_ITEMS = (
 def _placeholder_notes(log: Log) -> list[str]:
     counts = log.counts()[is_placeholder(log.users)]
     return [
-        f"{some(counts.index)} may stand for many people ({counts.sum() / len(log):.0%} of the "
-        "events), and is in the crowd but in no edge."
+        f"{some(counts.index)} may stand for many people ({counted(counts.sum(), 'event')}), "
+        "and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #efdc98db

@@ -60,8 +60,9 @@ def about_methods(
         f"{__version__}, which builds on the Mixture of Interacting Cascades model (Abel et al., "
         f"arXiv:2506.12842), using analyze({given}).",
         f"Of those events, {len(log):,} were used." * (len(log) < len(whole)),
-        "A marked Hawkes process without influence between users, which holds each user's habits and "
-        "the activity of the crowd, served as the null model.",
+        "A marked Hawkes process without influence between users, which holds each user's habits"
+        f"{', the life of each item' * (log.items is not None)} and the activity of the crowd, "
+        "served as the null model.",
     ]
     if edges.pairs and edges.rivals.sets:
         dealt = (

@@ -146,8 +146,8 @@ def about_influencers(table: pd.DataFrame) -> list[str]:
     rank = f" Within the intervals, {counted(rivals, 'other user')} could be first instead."
     return [
         f"Along supported edges, most activity comes after “{table.index[0]}”: about "
-        f"{counted(first['triggered'], 'event')} by {counted(first['targets'], 'user')} (95% "
-        f"interval {first['lower']:,.0f} to {first['upper']:,.0f})." + rank * bool(rivals)
+        f"{counted(first['triggered'], 'event')} (95% interval {first['lower']:,.0f} to "
+        f"{first['upper']:,.0f}), by {counted(first['targets'], 'user')}." + rank * bool(rivals)
     ]
 
 
@@ -184,7 +184,8 @@ def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[
             "The first figure counts turns taken beyond chance, and the second all that follow "
             "another user there."
             if answers.share[0]
-            else "There is no sign of taking turns, so users may just be drawn to the same things."
+            else "Over the whole log users take no more turns than by chance, so they may just be drawn to "
+            "the same things."
         )
         return [f"{bounds} in the same {room}. {reason}"]
     recorded = (answers.events["recorded"] & (answers.events["parent"] >= 0)).sum()
@@ -197,10 +198,10 @@ def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[
     if answers.check is not None:
         blind, taught = (answers.check.loc[x] for x in ("all", "half"))
         lines.append(
-            f"With the record hidden, the user who was answered is named in {percent(blind['accuracy'])} of "
-            f"{blind['replies']:,.0f} recorded cases, at a stated probability of {percent(blind['stated'])} "
-            f"on average. The naive rule, which names the latest other user in the {room}, gets "
-            f"{percent(blind['naive'])}. Learning from half of the record gives "
+            f"With the record hidden, in a check on {blind['replies']:,.0f} of those replies, the user who "
+            f"was answered is named in {percent(blind['accuracy'])}, at a stated probability of "
+            f"{percent(blind['stated'])} on average. The naive rule, which names the latest other "
+            f"user in the {room}, gets {percent(blind['naive'])}. Learning from half of the record gives "
             f"{percent(taught['accuracy'])} on the other half."
         )
     return lines
@@ -256,7 +257,8 @@ def about_scores(scores: pd.DataFrame, pairs: bool, items: bool) -> list[str]:
         network = f"A network of users adds {step}; only this step bears on influence."
     else:
         network = f"A network of users changes that by {step}, which is no clear gain."
-    known = f"{'items, ' * items}habits{', the covariates' * ('covariates' in scores.index)} and the crowd"
+    kept = [f"the {x}" for x in scores.index[2:-2] if not scores.loc[x, "note"]]
+    known = " and ".join(", ".join(["items"] * items + ["habits", *kept]).rsplit(", ", 1))
     return [
         f"On held-out events, {known} change the log-likelihood per event by "
         f"{below['gain']:+.3f} ± {below['gain_se']:.3f} from constant rates. {network}".strip()

@@ -139,7 +139,7 @@ def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None
             major_formatter=FuncFormatter(lambda x, _: f"{x:,g}"), minor_formatter=NullFormatter()
         )
     ax.set(xlabel=label, ylabel=f"Pairs of {what} that reach it")
-    ax.legend(frameon=False, fontsize=8, loc="upper right")
+    ax.legend(frameon=False, fontsize=8, loc="best")
     return ax
 
 # %% ../../nbs/10_visualization/37_evidence_plots.ipynb #11feac33

@@ -198,7 +198,7 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
     model, log, width = findings.model, findings.log, len(findings.log.cascades)
     anything = findings.edges["supported"].any() or findings.links["supported"].any()
     layers, future, checks = [], [], []
-    if anything:
+    if anything and width > 1:
         caption = "Supported edges and links only. A user has the blend of their topics' colours."
         layers = [
             figure(caption, (8.8 if width > 10 else 7, 7), lambda ax: plot_layers(findings, ax=ax))

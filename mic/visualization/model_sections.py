@@ -13,6 +13,7 @@ import pandas as pd
 from ..evidence.intervals import MAX_CASCADES_FOR_INTERVALS
 from ..evidence.scores.diagnostics import calibration, residuals
 from ..evidence.scores.holdout import Holdout, fitted_part
+from ..evidence.sentences import percent
 from ..evidence.uncertainty import UNTESTED, Summary, has_intervals, summary
 from ..likelihood.attribution import attribute
 from ..model.mixing import Boltzmann
@@ -49,7 +50,7 @@ def typical_section(log: Log) -> Section:
     for position, (topic, events) in enumerate(log.counts("cascade").items()):
         posts = log.columns[TYPICAL][log.cascade_index == position].dropna()
         parts += [
-            f"“{topic}”: {counted(events, 'event')} ({events / len(log):.0%})",
+            f"“{topic}”: {counted(events, 'event')} ({percent(events / len(log))})",
             list(posts.unique()),
         ]
     return parts
@@ -65,9 +66,15 @@ def settings_section(model: Model) -> Section:
     ]
     if model.report is not None:
         state = "converged" if model.report.converged else "stopped without converging"
+        growth = (
+            "which is below 1: the model is stable"
+            if (radius := model.spectral_radius) < 1
+            else "so left to itself the model's activity could grow without bound. Trust no long "
+            "simulation of it. Scores and tests go by the real events, and are not affected"
+        )
         parts.append(
-            f"The fit {state} at round {model.report.rounds}. The spectral radius is "
-            f"{model.spectral_radius:.3g}; below 1 the model is stable."
+            f"The fit {state} at round {model.report.rounds}. The spectral radius, or growth from one "
+            f"generation of events to the next, is {radius:.3g}, {growth}."
         )
     return parts
 
@@ -93,17 +100,17 @@ def forecast_section(model: Model, log: EventLog) -> Section:
 
 
 def residual_figure(model: Model, log: Any, history: Any, events: str) -> Section:
-    """The two checks of fit, on the `events` that the caption names."""
-    return [
-        figure(
-            f"On {events}. First, waiting times, rescaled by the model; then the probabilities "
-            "given to cascades. Points on the diagonal mean a good fit. With many events, even small "
-            "departures are significant, so judge by D.",
-            (8.4, 3.6),
-            lambda ax: plot_residuals(residuals(model, log, history), ax=ax),
-            lambda ax: plot_calibration(calibration(model, log, history), ax=ax),
-        )
-    ]
+    """The checks of fit, on the `events` that the caption names."""
+    several = len(model.cascades) > 1
+    panels = [lambda ax: plot_residuals(residuals(model, log, history), ax=ax)]
+    panels += [lambda ax: plot_calibration(calibration(model, log, history), ax=ax)] * several
+    caption = (
+        f"On {events}: waiting times, rescaled by the model"
+        + ", and the probabilities that it gives to cascades" * several
+        + ". Points on the diagonal mean a good fit. With many events, even small departures are "
+        "significant, so judge by D."
+    )
+    return [figure(caption, (4.2 * len(panels), 3.6), *panels)]
 
 
 def truth_section(model: Model, truth: Model) -> Section:

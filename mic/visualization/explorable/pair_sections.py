@@ -195,7 +195,8 @@ def replies_section(findings: Findings) -> Section:
         formats: dict[str, Any] = dict.fromkeys(list(names.values())[1:], percent)
         check = answers.check.reset_index()
         parts += [
-            "To check the inference, the recorded parents were hidden: all of them, and then half at a time.",
+            "To check the inference, the recorded parents were hidden: all of them, and then half at a time. "
+            "A reply with no earlier event to choose from is not checked, and a large log is sampled.",
             table(
                 check.rename(columns=names),
                 formats | {"replies": ",d"},

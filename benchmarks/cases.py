@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,7 @@ from mic.experiments.results import THREAD_LOGS, data_file, real_log
 from mic.notation.items import ITEMS
 from mic.simulator.forums import forum_log
 from mic.simulator.shares import share_log
+from tools.browser import chromium
 
 TAU = 6.0
 JOBS: dict[str, Any] = {
@@ -212,3 +214,39 @@ def slider(widget: str) -> Case:
     else:
         control = mic.explorer(mic.datasets.demo_truth()[0], mic.datasets.load("demo")[0]).angle
     return Case(lambda: setattr(control, "value", control.value + control.step))
+
+
+def write_report(workload: Path, path: Path) -> Case:
+    log, graph, _ = pickle.loads(workload.read_bytes())
+    findings = mic.analyze(log, graph, progress=False)
+    figures = {"users": len(log.users), "edges": int(findings.edges["supported"].sum())}
+    return Case(lambda: mic.report(findings, None, path), lambda _: figures, once=True)
+
+
+def read_report(path: Path) -> Case:
+    """What a reader waits for, in a new browser: the middle of three visits."""
+
+    def visit() -> Figures:
+        with chromium() as browser:
+            page, waits = browser.new_page(), {}
+            search = page.locator("#lookup > input")
+            steps = {
+                "Opening": (lambda: page.goto(path.as_uri(), wait_until="commit"), "html.ready"),
+                "A search": (lambda: search.fill("account_0012"), ".matches a"),
+                "A user, with a picture": (lambda: search.press("Enter"), ".view .picture"),
+                "The network": (
+                    lambda: page.locator(".canvas").evaluate("x => x.scrollIntoView()"),
+                    "#network > [role=status][data-drawn]",
+                ),
+            }
+            for name, (act, sign) in steps.items():
+                began = time.perf_counter()
+                act()
+                page.wait_for_function("sign => document.querySelector(sign)", arg=sign)
+                waits[name] = time.perf_counter() - began
+            return waits
+
+    def middle(visits: list[Figures]) -> Figures:
+        return {"waits": pd.DataFrame(visits).median().to_dict()}
+
+    return Case(lambda: [visit() for _ in range(3)], middle, once=True)

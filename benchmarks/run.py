@@ -188,9 +188,19 @@ def waits(run: Run) -> None:
         )
 
 
+def report(run: Run) -> None:
+    path, workload = run.folder / "report.html", run.workload("many_edges", 1)
+    made = run.watch.measure(cases.write_report, workload, path, fresh=True, limit=900)
+    if path.exists():
+        waits = run.watch.measure(cases.read_report, path, fresh=True).get("waits", {})
+        cells = {"Report": f"{made['users']:,} users, {made['edges']:,} edges"}
+        cells |= {"Size": number(path.stat().st_size / 1e6, " MB"), "Writing it": seconds(made)}
+        run.page.add("report", cells | {name: number(x, " s") for name, x in waits.items()})
+
+
 SECTIONS = {
     each.__name__: each
-    for each in (jobs, large, threads, groups, peers, simulations, reading, tenfold, waits)
+    for each in (jobs, large, threads, groups, peers, simulations, reading, tenfold, waits, report)
 }
 
 

@@ -177,6 +177,7 @@ export async function network(element) {
     const room = Math.sqrt(view.width() * view.height() / nodes.length);
     layout?.stop();
     status.textContent = "Laying out…";
+    status.toggleAttribute("data-drawn", false);
     view.elements().remove();
     view.add(nodes.map((row) => ({
       data: {
@@ -205,6 +206,7 @@ export async function network(element) {
     status.textContent = `${counted(kept.length, "pair")} among ${
       counted(nodes.length, "user")
     }.${part}`;
+    status.toggleAttribute("data-drawn", true);
     whole.hidden = focus === null;
   }
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import mic
+from tools import browser as browsers
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +21,11 @@ def simulated():
     """A small log from the paper's synthetic set-up, and its graph."""
     model, graph = mic.synthetic_model(users=12, beta=2.0, edge_probability=0.2, seed=0)
     return mic.simulate(model, 500, seed=0), graph
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if browsers.PATH is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(browsers.MISSING)
+    with browsers.chromium() as browser:
+        yield browser

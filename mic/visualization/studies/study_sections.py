@@ -145,6 +145,7 @@ def clusters_section(findings: Findings) -> Section:
         pd.DataFrame(columns).reset_index(),
         {"typical gap": lags(unit), "largest q": q_in_words},
     )
+    everybody = [" | ".join(map(str, users)) for _, users in each["user"]]
     caption = (
         "Gaps between partners who take up the same item within an hour, in the largest clusters."
     )
@@ -156,7 +157,7 @@ def clusters_section(findings: Findings) -> Section:
             (6.4, height_for(min(len(clusters), ROWS) + 1)),
             lambda ax: plot_clusters(findings, most=ROWS, ax=ax),
         ),
-        table(clusters, formats, name="timing-clusters"),
+        table(clusters, formats, name="timing-clusters", whole=clusters.assign(users=everybody)),
         "The pairs that join them. Co-shares are counted as CooRTweet (10 s) and the Coordination Network "
         "Toolkit (60 s) count them.",
         _co_shares(findings.co_shares.query("supported"), unit),

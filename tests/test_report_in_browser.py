@@ -24,7 +24,7 @@ def findings():
     """Each even user drives the next, less and less; the first half is on one topic."""
     influence = np.zeros((48, 48))
     influence[range(0, 48, 2), range(1, 48, 2)] = np.geomspace(0.7, 0.06, 24) / 60
-    influence[8, 0] = 0.5 / 60
+    influence[[8, *range(10, 20), *range(24, 30)], [0, *range(13, 23), *range(27, 33)]] = 0.4 / 60
     model = mic.Model(
         np.repeat(np.eye(2), 24, axis=0) * 6 / 86400,
         influence,

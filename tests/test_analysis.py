@@ -154,9 +154,9 @@ def test_the_layers_and_the_explorer_show_what_is_supported(findings, log):
     assert len(mic.layers_layout(findings).user_edges) == 3
     explorer = mic.explorer(findings, log)
     explorer.user.value = log.users.get_loc("u1")
-    assert "1 supported" in explorer.details.value and not explorer.status.value
+    assert "1 supported edge into" in explorer.details.value and not explorer.status.value
     explorer.supported.value = False
-    assert "as estimated" in explorer.details.value and not explorer.layers.tested
+    assert "estimated edge" in explorer.details.value and not explorer.layers.tested
 
 
 def test_the_command(frame, findings, tmp_path, monkeypatch, capsys):

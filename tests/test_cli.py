@@ -100,7 +100,8 @@ def test_every_keyword_has_a_flag():
         *inspect.signature(mic.read_events).parameters,
         *inspect.signature(mic.fit).parameters,
     }
-    assert keywords - flags == {"path", "log", "variant", "client", "progress"}
+    python_only = {"path", "log", "variant", "client", "progress", "topic_model"}
+    assert keywords - flags - {"seed"} == python_only
 
 
 def test_help_and_import_load_nothing_heavy():

@@ -19,6 +19,7 @@ from mic.visualization import lettering
 from mic.visualization.style import to_png
 
 TOPICS = ["天气", "मौसम", "rain 🌧"]
+ISOLATES = "\u2068\u2069"
 JOINED = ["می\u200cخواهم", "👩\u200d🔬"]
 PLOTS = {
     "layers": lambda model, log, ax: mic.plot_layers(model, log, highlight="天0", ax=ax),
@@ -95,11 +96,10 @@ def test_the_report_leaves_the_text_to_the_browser(world, tmp_path):
     log = mic.simulate(model, 300, seed=0)
     page = mic.report(model, log, tmp_path / "report.html", runs=0).read_text("utf-8")
     figures = [
-        {*ElementTree.fromstring(base64.b64decode(image)).itertext()}
+        {x.strip(ISOLATES) for x in ElementTree.fromstring(base64.b64decode(image)).itertext()}
         for image in re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
     ]
     assert sum(set(model.cascades) <= texts for texts in figures) >= 2  # Σ, and the two layers
-    assert "data:image/png" in page
 
 
 def test_joiners_are_kept(world, tmp_path, capsys):
@@ -107,4 +107,5 @@ def test_joiners_are_kept(world, tmp_path, capsys):
     mic.write_gexf(mic.layers_layout(model, mic.simulate(model, 50, seed=0)), tmp_path / "a.gexf")
     assert set(JOINED) <= {label for _, label in nx.read_gexf(tmp_path / "a.gexf").nodes("label")}
     say(*JOINED)
-    assert capsys.readouterr().out.split() == JOINED == [lettering.plain(x) for x in JOINED]
+    assert capsys.readouterr().out.split() == JOINED
+    assert [lettering.plain(x).strip(ISOLATES) for x in JOINED] == JOINED

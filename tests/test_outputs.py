@@ -13,7 +13,7 @@ import mic
 from mic.commands import actions
 from mic.commands.cli import main
 from mic.commands.outputs import RECORD, output_folder
-from mic.visualization import pages, reporting
+from mic.visualization import reporting
 
 SETTINGS = ["--tau", "3", "--beta", "2", "--penalty", "0"]
 FIT = ["fit", "events.csv", *SETTINGS, "--out", "out"]
@@ -101,7 +101,7 @@ def test_an_edited_report_is_not_removed(capsys):
 
 def test_a_folder_without_a_record_is_still_known(monkeypatch):
     """Release 0.1 wrote the same files, and no record."""
-    page = pages._PAGE
+    page = "<!doctype html><style>figcaption, footer {color: #555; font-size: .9rem}</style>"
     monkeypatch.setattr(reporting, "report", lambda model, log, path, **_: path.write_text(page))
     assert main(FIT) == main(["compare", *FIT[1:], "--variants", "ic"]) == 0
     Path("out", RECORD).unlink()

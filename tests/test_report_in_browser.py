@@ -147,12 +147,12 @@ def test_a_table_is_whole_and_is_sorted_filtered_and_downloaded(page, findings):
     def download():
         return pd.read_csv(io.StringIO(downloaded(page, table.get_by_text("Download CSV"))))
 
-    assert len(edges) > 20
+    assert len(edges) > 30
     table.get_by_role("button", name="per 100").click()
     weakest = edges.sort_values("strength", kind="stable")
     expect(table.locator("[data-label=target]").first).to_have_text(weakest["target"].iloc[0])
     table.get_by_role("button", name="Next").click()
-    expect(table.get_by_role("status")).to_contain_text(f"16–{len(edges)} of {len(edges)} rows")
+    expect(table.get_by_role("status")).to_contain_text(f"16–30 of {len(edges)} rows")
     rows = download()
     assert list(rows) == list(edges)
     assert np.allclose(rows["strength"], weakest["strength"], rtol=1e-5)

@@ -145,7 +145,7 @@ def test_edges_have_recorded_replies_that_the_test_did_not_see(findings):
     pd.testing.assert_frame_equal(edges.drop(columns="replies"), mic.analyze(HIDDEN).edges)
     found = edges.query("supported")
     assert len(found) > 50 and (found["replies"] > 0).mean() > 0.9
-    assert f"it has a reply for {(found['replies'] > 0).sum()}." in " ".join(findings.sentences())
+    assert f"has a reply for {(found['replies'] > 0).sum()} of" in " ".join(findings.sentences())
 
 
 def test_the_picture_of_a_pair_counts_its_events_in_the_same_thread(findings):
@@ -180,7 +180,7 @@ def test_sessions_hours_and_a_taste_for_forums_are_no_influence():
     )
     findings = mic.analyze(mic.EventLog.from_frame(rows, item="thread", time_unit="s"))
     assert findings.tests.edges.threaded and not findings.edges["supported"].any()
-    assert findings.responses.share[0] == 0 and "no sign of taking turns" in repr(findings)
+    assert findings.responses.share[0] == 0 and "no more turns than by chance" in repr(findings)
     assert (findings.power["strength"] < 0.5).any()
 
 

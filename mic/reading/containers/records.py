@@ -133,7 +133,9 @@ def json_values(
             if at == len(text) and not in_list:
                 return
             fault = min(getattr(error, "pos", at), len(text.rstrip()) - 1)
-            line, at = line + text.count("\n", at, fault), max(at, text.rfind("\n", at, fault) + 1)
+            if not text.startswith("\n{", fault - 1):  # or the fault is the unfinished line before
+                line += text.count("\n", at, fault)
+                at = max(at, text.rfind("\n", at, fault) + 1)
             shown = text[at : at + 200].strip()[:60].partition("\n")[0]
             problem = f"{shown!r} is not valid JSON" if shown else "the list is cut short"
             raise InputError(f"{name}, line {line}: {problem}. Correct or remove it.") from error

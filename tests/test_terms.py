@@ -15,10 +15,10 @@ from mic.model.terms.covariates import Covariates
 from mic.model.terms.items import Items
 from mic.model.terms.registry import KINDS, USUAL_STRENGTHS
 from mic.optimizer.pooled.assembly import as_model, warm_blocks
-from mic.optimizer.pooled.expectation import Means
 from mic.optimizer.pooled.hours import Hours
 from mic.optimizer.pooled.layout import lay_out
 from mic.optimizer.pooled.maximisation import Problem, first_values, log_prior, maximise
+from mic.optimizer.running.means import Means
 from mic.simulator.synthetic import assorted_model
 
 USERS = 6

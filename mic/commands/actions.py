@@ -29,6 +29,7 @@ from ..notation.errors import InputError, require, warn
 from ..notation.events import EventLog
 from ..notation.logs import Log
 from ..optimizer.fitting import candidate_edges, fit
+from ..optimizer.running.stages import Stages
 from ..reading.finding import find_files
 from ..theory.effects import triggered_in_others
 from ..visualization.descriptions import describe_log, describe_settings
@@ -159,8 +160,9 @@ def run_analyze(options: dict[str, dict[str, Any]]) -> None:
     with (
         output_folder(output["out"], names, _input_files(options)) as draft,
         _settings(options["model"]) as settings,
+        Stages(output.get("resume", True)) as stages,
     ):
-        findings = analyze(log, graph, **settings)
+        findings = analyze(log, graph, resume=stages, **settings)
         save(findings.model, draft / "model.mic")
         draft_findings(findings, draft)
         _say_findings(findings)

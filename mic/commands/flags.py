@@ -209,7 +209,7 @@ _MODEL: list[Flag] = [
     ("--threads", "per process (default: every core)", _COUNT),
     (
         "--scheduler",
-        "spread the fit over the Dask cluster at this address",
+        "spread the work over the Dask cluster at this address",
         {"metavar": "ADDRESS"},
     ),
 ]
@@ -287,7 +287,7 @@ _PURPOSES = {
     "compare": "score the variants and a Poisson baseline on held-out events",
 }
 # Of the model's flags; it chooses the rest.
-_FOR_ANALYZE = {"--covariates", "--given-first", "--time-limit", "--threads"}
+_FOR_ANALYZE = {"--covariates", "--given-first", "--time-limit", "--threads", "--scheduler"}
 
 
 def _flags_of(name: str) -> list[tuple[str, str, str, dict[str, Any]]]:
@@ -301,6 +301,11 @@ def _flags_of(name: str) -> list[tuple[str, str, str, dict[str, Any]]]:
         folder = {"metavar": "DIR", "default": f"mic-{name}"}
         own.append(("output", "--out", f"the folder to write (default: mic-{name})", folder))
         own.append(("output", "--report", "whether to write report.html (default: yes)", _EITHER))
+    if name == "analyze":
+        resume = (
+            "whether to save each stage, and go on from there after an interruption (default: yes)"
+        )
+        own.append(("output", "--resume", resume, _EITHER))
     if name in ("demo", "fit"):
         runs = "simulations for the test of interaction in the model's report"
         usual = "default: 19" if name == "fit" else "which then replaces that on the findings"

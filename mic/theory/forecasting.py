@@ -22,7 +22,7 @@ from ..simulator.simulation import TooManyEvents, continuations, starting_point
 from .blending import corrected, interval, typical_error
 from .effects import remove_users
 from .expectations import solved_path
-from .sampling import binned_counts, felt_part, label_index, labels_by
+from .sampling import binned_counts, felt_part, label_index, labels_by, watched_runs
 from .table_notes import noted
 
 # %% ../../nbs/08_theory/40_forecasting.ipynb #529df85a
@@ -38,10 +38,10 @@ class Outlook(NamedTuple):
 def _simulated_counts(
     model: Model, past: EventLog, elapsed: Floats, by: str, runs: int, rng: Any, **limit: int
 ) -> Integers:
-    """[run, bin, label]."""
-    past = felt_part(model, past)
+    """[run, bin, label]. With a limit on the events, the caller looks after explosions."""
+    logs = continuations(model, elapsed[-1], runs, rng, history=felt_part(model, past), **limit)
     counts = np.empty((runs, len(elapsed) - 1, label_index(past, by)[1]), np.int32)
-    for run, log in enumerate(continuations(model, elapsed[-1], runs, rng, history=past, **limit)):
+    for run, log in enumerate(logs if limit else watched_runs(model, past, logs)):
         counts[run] = binned_counts(log, past.end + elapsed, by)
     return counts
 

@@ -19,6 +19,7 @@ from ...notation.compiled import Floats, Integers
 from ...notation.errors import InputError, warn
 from ...notation.logs import Log
 from ...notation.sequences import as_events
+from ...optimizer.running.means import Means
 
 # %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #31a48ee7
 class _Cells(NamedTuple):
@@ -74,17 +75,35 @@ class _Cells(NamedTuple):
         return np.minimum(sizes, self.freed @ areas), np.sqrt(variances)
 
 
-def _fitted(past: Histories, parts: list[Watch], count: int) -> tuple[list[_Cells], list[_Cells]]:
+def _inflow(data: tuple[Histories, list[Watch], Floats], job: tuple[int, int, Any]) -> Inflow:
+    (past, parts, own), (part, target, slow) = data, job
+    return fit_inflow(past, parts[part], target, own, slow)
+
+
+def _fitted(
+    past: Histories, parts: list[Watch], count: int, client: Any
+) -> tuple[list[_Cells], list[_Cells]]:
     """For each of the `parts`: a fit, and one that follows any flow which is plain and slow in some part."""
-    own, slow = past.own_echoes(), np.zeros(count**2, bool)
-    fits = [[fit_inflow(past, seen, target, own) for target in range(count)] for seen in parts]
+    data, slow = (past, parts, past.own_echoes()), np.zeros(count**2, bool)
+    fits: list[list[Any]] = [[None] * count for _ in parts]
+
+    def fit(targets: dict[int, Any]) -> None:
+        jobs = [(part, *target) for part in range(len(parts)) for target in targets.items()]
+        done = Means(client=client).spread(_inflow, data, jobs, most=2)
+        for (part, target, _), inflow in zip(jobs, done, strict=True):
+            fits[part][target] = inflow
+
+    fit(dict.fromkeys(range(count), ()))
     for cells in (first := list(map(_Cells.of, fits, parts))):
         plain = np.divide(*cells.bounded(past)).max(axis=1) > FLOWS.plain
         slow |= past.reserve & plain & (cells.median_lags(past) > past.slowest / 2)
-    for target, sources in enumerate(slow.reshape(count, count).T):
-        for fit, seen in zip(fits, parts, strict=True):
-            if sources.any():
-                fit[target] = fit_inflow(past, seen, target, own, np.flatnonzero(sources))
+    fit(
+        {
+            target: np.flatnonzero(x)
+            for target, x in enumerate(slow.reshape(count, count).T)
+            if x.any()
+        }
+    )
     return first, list(map(_Cells.of, fits, parts))
 
 
@@ -139,7 +158,9 @@ def _checked(log: Any) -> Log:
 SLOW = "about as slow as the items' own course, from which it is hard to tell"
 
 
-def flows(log: Log, by: Any, *, slowest: Duration | None = None, fdr: float = 0.1) -> pd.DataFrame:
+def flows(
+    log: Log, by: Any, *, slowest: Duration | None = None, fdr: float = 0.1, client: Any = None
+) -> pd.DataFrame:
     """How much each group of users sets off in each other, and in itself, on the same items.
 
     It allows for each item's popularity, its appeal to each group and its speed, for each group's
@@ -152,6 +173,7 @@ def flows(log: Log, by: Any, *, slowest: Duration | None = None, fdr: float = 0.
             the items' median age at their events, and three times that for a flow that plainly needs
             it. A shorter one claims less, and more surely.
         fdr: The share of the supported cells that may be false.
+        client: A `dask.distributed.Client`, over which to spread the fits of the groups.
 
     Returns:
         A row for every ordered pair of groups: `source`, `target`; `strength`, the target's events
@@ -171,7 +193,7 @@ def flows(log: Log, by: Any, *, slowest: Duration | None = None, fdr: float = 0.
     fdr, log = check_fdr(fdr), _checked(log)
     groups = groups_of(log, by)
     past = _histories(log, groups, 0, slowest)
-    (first,), (cells,) = _fitted(past, [watch(past)], len(groups.labels))
+    (first,), (cells,) = _fitted(past, [watch(past)], len(groups.labels), client)
     (sizes, errors), spread = first.bounded(past), stats.t(cells.moves.shape[1] - 1)
     whole, lags = cells.weights @ past.areas(), cells.median_lags(past)
     tests = np.append(1, np.full(past.counted, past.counted))
@@ -202,7 +224,13 @@ def _in_words(moment: Any) -> str:
 
 
 def contrast(
-    log: Log, by: Any, between: Any, *, slowest: Duration | None = None, fdr: float = 0.1
+    log: Log,
+    by: Any,
+    between: Any,
+    *,
+    slowest: Duration | None = None,
+    fdr: float = 0.1,
+    client: Any = None,
 ) -> pd.DataFrame:
     """How each flow between groups differs after a moment, or between two classes of items.
 
@@ -213,6 +241,7 @@ def contrast(
             a mapping from item, or from cascade, to one of two classes.
         slowest: As for `flows`. Both parts use the same.
         fdr: The share of the supported cells that may be false.
+        client: A `dask.distributed.Client`, over which to spread the fits of the groups.
 
     Returns:
         A row for every ordered pair of groups: `source`, `target`; the `difference` in strength, with
@@ -240,7 +269,7 @@ def contrast(
                 f"The part {label!r} has only {len(seen.rows):,} events that follow another on the same "
                 "item, in too few items to measure a flow. Divide the log more evenly."
             )
-    one, other = _fitted(past, parts, len(groups.labels))[1]
+    one, other = _fitted(past, parts, len(groups.labels), client)[1]
     first, second = one.weights @ past.areas(), other.weights @ past.areas()
     variance = np.square(other.added(past) - one.added(past)).sum(axis=1)
     errors, spread = (

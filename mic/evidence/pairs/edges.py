@@ -21,6 +21,7 @@ from .threads import ThreadTurns, beyond_dealing
 from ...notation.compiled import Floats, Integers
 from ...optimizer.pooled.pair_gains import pair_gains
 from ...optimizer.pooled.screening import Screen
+from ...optimizer.running.means import Means
 from ...optimizer.running.progress import Progress
 
 # %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #dab42469
@@ -31,16 +32,17 @@ FLOORS = {"prompt": PAIRS.least_gain, "exchange": PAIRS.remarkable_exchange}
 
 def discount_locks(table: pd.DataFrame, raw: str, net: str, floor: float, sets: int) -> pd.Series:
     """`net`, less what its pair has in most meetings, and scaled down if another's `raw` exceeds `floor`."""
-    ordered = table.sort_values(raw, ascending=False)
-    values = ordered.groupby(PAIR)[raw]
-    rival = values.transform("max").where(values.cumcount() > 0, values.shift(-1))
-    middle = ordered[raw].where(values.cumcount() == max(sets // 2, 1), 0.0)
-    usual = middle.groupby([ordered[end] for end in PAIR]).transform("max")
-    return (
-        (table[net] - PAIRS.lock * usual).clip(lower=0)
-        * floor
-        / rival.fillna(floor).clip(lower=floor)
-    )
+    source, target = table[PAIR].to_numpy(np.int64).T
+    pair, values = source * (target.max(initial=0) + 1) + target, table[raw].to_numpy()
+    _, number, counts = np.unique(pair, return_inverse=True, return_counts=True)
+    ordered, first = values[np.lexsort((-values, number))], np.cumsum(counts) - counts
+
+    def ranked(place: int) -> Floats:
+        return np.where(counts > place, ordered.take(first + place, mode="clip"), 0.0)[number]
+
+    rival = np.where(values < (best := ranked(0)), best, ranked(1))
+    usual = ranked(max(sets // 2, 1))
+    return (table[net] - PAIRS.lock * usual).clip(lower=0) * floor / np.maximum(rival, floor)
 
 
 def _in_order(table: pd.DataFrame) -> pd.DataFrame:
@@ -59,24 +61,37 @@ def _allowed(screen: Screen, sources: Any, targets: Any) -> Any:
     return allowed & (screen.incoming[np.asarray(targets), np.asarray(sources)] != 0)
 
 
+def _either_way(screen: Screen, talks: pd.DataFrame) -> pd.DataFrame:
+    ends = talks[PAIR].to_numpy().T
+    return talks[_allowed(screen, *ends) | _allowed(screen, *ends[::-1])]
+
+
+def _one_set(data: tuple[Screen, Turns], job: tuple[str, int]) -> pd.DataFrame:
+    """The exchanges or the prompts of the shift with this number."""
+    (screen, exchanges), (statistic, shift) = data, job
+    offsets = exchanges.shifts.offsets
+    offset = np.sign(shift) * [0.0, *offsets[offsets > 0]][abs(shift)]
+    if statistic == "exchange":
+        return _either_way(screen, exchanges.weigh(offset)).assign(shift=shift)
+    clock = exchanges.shifts.clock(screen.targets.times, offset)
+    return joint_gains(screen, clock, PAIRS.least_gain, 1).assign(shift=shift)
+
+
 def weigh_meetings(
-    screen: Screen, exchanges: Turns, threads: int | None, progress: Progress
+    screen: Screen, exchanges: Turns, means: Means, progress: Progress
 ) -> pd.DataFrame:
     """A row for each that has any evidence.
 
     `shift` numbers the offsets, with opposite ones as -1 and 1, and then any deals.
     """
-    shifts, gains, turns = exchanges.shifts, [], []
-    progress.stage("Testing pairs of users", (sets := len(shifts.offsets)) + 1, "sets")
-    exchanges.learn()
-    for number, offset in enumerate([0.0, *shifts.offsets[shifts.offsets > 0]]):
-        turns.append(exchanges.weigh(offset).assign(shift=number))
-        for sign in (1, -1)[: 1 + bool(number)]:
-            clock = shifts.clock(screen.targets.times, sign * offset)
-            gains.append(
-                joint_gains(screen, clock, PAIRS.least_gain, threads).assign(shift=sign * number)
-            )
-            progress.tick()
+    offsets = exchanges.shifts.offsets
+    sets, numbers = len(offsets), range((offsets > 0).sum() + 1)
+    jobs = [("exchange", number) for number in numbers]
+    jobs += [("prompt", shift) for number in numbers for shift in dict.fromkeys([number, -number])]
+    progress.stage("Testing pairs of users", len(jobs), "sets", fills=True)
+    exchanges.learn(means)
+    tables = means.spread(_one_set, (screen, exchanges), jobs, progress)
+    turns, gains = tables[: len(numbers)], tables[len(numbers) :]
     prompts, talks = (pd.concat(parts, ignore_index=True) for parts in (gains, turns))
     prompts["prompt"] = discount_locks(prompts, "gain", "joint", FLOORS["prompt"], sets)
     if isinstance(exchanges, ThreadTurns):
@@ -88,9 +103,11 @@ def weigh_meetings(
     prompts = _in_order(prompts).sort_values("prompt").drop_duplicates(MEETING, keep="last")
     talks = _in_order(talks).drop(columns="turned").drop_duplicates(MEETING)
     talks["exchange"] = discount_locks(talks, "exchange", "exchange", FLOORS["exchange"], sets)
-    deals = [table.assign(shift=number) for number, table in enumerate(exchanges.dealt(), sets)]
-    ends = (talks := pd.concat([talks, *deals], ignore_index=True))[PAIR].to_numpy().T
-    talks = talks[_allowed(screen, *ends) | _allowed(screen, *ends[::-1])]
+    deals = [
+        _either_way(screen, table).assign(shift=number)
+        for number, table in enumerate(exchanges.dealt(means), sets)
+    ]
+    talks = pd.concat([talks, *deals], ignore_index=True)
     return talks.merge(prompts, "outer", MEETING).fillna(dict.fromkeys(FLOORS, 0.0))
 
 # %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #70855841
@@ -253,10 +270,10 @@ class EdgeTest:
 
 
 def find_edges(
-    screen: Screen, exchanges: Turns, fdr: float, threads: int | None, progress: Progress
+    screen: Screen, exchanges: Turns, fdr: float, means: Means, progress: Progress
 ) -> EdgeTest:
     """Test every pair against decoys. The table has no sizes yet."""
-    meetings = weigh_meetings(screen, exchanges, threads, progress)
+    meetings = weigh_meetings(screen, exchanges, means, progress)
     pairs, rivals, units = _on_one_scale(
         meetings, len(exchanges.shifts.offsets), screen.pairs * len(screen.lags) / 2
     )

@@ -3,12 +3,12 @@
 # %% auto #0
 __all__ = ['SOONER', 'FAINT', 'deviance', 'age_edges', 'Exchanges']
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #b1d8c7eb
-from collections.abc import Callable
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #3616fdc8
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..decoys import Shifts
 from .occasions import Occasions, turns_by_age
@@ -17,6 +17,7 @@ from ..speakers import latest_speakers
 from ...kernels.steps import ladder
 from ...model.features.samples import Sample
 from ...notation.compiled import Floats, Integers, compiled
+from ...optimizer.running.means import Means
 
 # %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #4dd4d904
 class _View(NamedTuple):
@@ -53,46 +54,83 @@ FAINT = 0.2  # turns; a pair with fewer, both seen and expected, is not kept
 
 
 @compiled
-def _tally(at: Occasions, view: _View, shape: Floats, own: float) -> tuple[Any, ...]:
-    """For pairs: source, target, O and E. For the turns that were seen: instant, pair and f.
-
-    `own` is the weight in E of the instants at which the source acts.
-    """
-    (actors, times, first, instant, seen, expected, idle), (who, ages, bins) = at, view
-    users, room = len(first) - 1, len(times) * shape.shape[1]
-    instants, pairs, sizes = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-    ends, totals = np.empty((2 * room, 2), np.int32), np.empty((2 * room, 2))
-    sums, met, number = np.zeros((users, 2)), np.empty(users, np.int64), np.full(users, -2)
-    count = turns = 0
+def _often(at: Occasions, view: _View, shape: Floats, least: float) -> Integers:
+    """Rows of source and target whose O is at `least` this."""
+    (who, ages, bins), users = view, len(at.first) - 1
+    found, count = np.empty((len(at.times) * shape.shape[1], 2), np.int32), 0
+    sums, met = np.zeros(users), np.empty(users, np.int64)
     for target in range(users):
-        others, begin = 0, turns
-        for row in range(first[target], first[target + 1]):
-            i, reach, place = instant[row], idle[row] * SOONER, 0
-            for k in range(who.shape[1]):
+        others = 0
+        for row in range(at.first[target], at.first[target + 1]):
+            i, reach, place = at.instant[row], at.idle[row] * SOONER, 0
+            for k in range(who.shape[1] if at.seen[row] else 0):
                 if ages[i, k] >= reach or place == shape.shape[1]:
                     break
+                if who[i, k] != target:
+                    source, size, place = np.uint32(who[i, k]), shape[bins[i, k], place], place + 1
+                    if size * at.seen[row] > 0 and not sums[source]:
+                        met[others], others = source, others + 1
+                    sums[source] += size * at.seen[row]
+        for k in range(others):
+            if sums[met[k]] >= least:
+                found[count, 0], found[count, 1], count = met[k], target, count + 1
+            sums[met[k]] = 0.0
+    return found[:count]
+
+
+@compiled
+def _tally(
+    at: Occasions,
+    view: _View,
+    shape: Floats,
+    own: float,
+    listed: tuple[Integers, Integers, Integers],
+) -> tuple[Any, ...]:
+    """O and E of the `listed` pairs. For their turns that were seen: instant, pair and f.
+
+    The list has where each target's pairs start, their sources and their numbers. `own` is the weight
+    in E of the instants at which the source acts.
+    """
+    (actors, times, first, instant, seen, expected, idle), (who, ages, bins) = at, view
+    (starts, sources, numbers), room = listed, len(times) * shape.shape[1]
+    instants, pairs, sizes = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
+    totals, number, turns = np.zeros((len(sources), 2)), np.full(len(first), -1, np.int32), 0
+    sums, reached = np.zeros((len(first), 2)), np.empty(np.diff(first).max(), np.int64)
+    for target in range(len(first) - 1):
+        for k in range(starts[target], starts[target + 1]):
+            number[sources[k]], sums[sources[k], 0], sums[sources[k], 1] = numbers[k], 0.0, 0.0
+        rows = range(first[target], first[target + 1] if starts[target] < starts[target + 1] else 0)
+        for row in rows:  # a loop without branches fetches the scattered rows several at a time
+            i, reach, count = instant[row], idle[row] * SOONER, 0
+            for k in range(who.shape[1]):
+                count += ages[i, k] < reach
+            reached[row - first[target]] = count * (who[i, 0] + bins[i, 0] + actors[i] >= 0)
+        for row in rows:
+            i, place = instant[row], 0
+            for k in range(reached[row - first[target]]):
                 source = np.uint32(who[i, k])
-                if source == target:
+                if source == target or place == shape.shape[1]:
                     continue
                 size, place = shape[bins[i, k], place], place + 1
-                if number[source] == -2:
-                    number[source], met[others], others = -1, source, others + 1
                 sums[source, 1] += size * expected[row] * (own if actors[i] == source else 1.0)
-                if seen[row]:
+                if seen[row] and number[source] >= 0:
                     sums[source, 0] += size * seen[row]
-                    instants[turns], pairs[turns], sizes[turns] = i, source, size
+                    instants[turns], pairs[turns], sizes[turns] = i, number[source], size
                     turns += 1
-        for k in range(others):
-            source = met[k]
-            if max(sums[source, 0], sums[source, 1]) >= FAINT and count < len(ends):
-                ends[count, 0], ends[count, 1], number[source] = source, target, count
-                totals[count, 0], totals[count, 1] = sums[source, 0], sums[source, 1]
-                count += 1
-        for turn in range(begin, turns):
-            pairs[turn] = number[pairs[turn]]
-        for k in range(others):
-            sums[met[k], 0], sums[met[k], 1], number[met[k]] = 0.0, 0.0, -2
-    return ends[:count], totals[:count], instants[:turns], pairs[:turns], sizes[:turns]
+        for k in range(starts[target], starts[target + 1]):
+            if max(sums[sources[k], 0], sums[sources[k], 1]) >= FAINT:
+                totals[numbers[k], 0], totals[numbers[k], 1] = (
+                    sums[sources[k], 0],
+                    sums[sources[k], 1],
+                )
+            number[sources[k]] = -1
+    return totals, instants[:turns], pairs[:turns], sizes[:turns]
+
+
+def _by_target(sources: Integers, targets: Integers, users: int) -> tuple[Integers, ...]:
+    """Pairs, as `_tally` takes them."""
+    table = sparse.csr_array((np.arange(len(sources)), (targets, sources)), (users, users))
+    return tuple(x.astype(np.int32) for x in (table.indptr, table.indices, table.data))
 
 
 @compiled
@@ -130,32 +168,21 @@ def _unexplained(sides: list[Any], weights: Floats, counted: Floats, own: bool) 
     return total
 
 
-def _both_ways(ahead: Any, back: Any, counted: Floats, users: int) -> pd.DataFrame:
-    """The pairs of one tally, joined with their reverses in the other."""
-    keys = [
-        ends.astype(np.int64) @ x for ends, x in ((ahead[0], [users, 1]), (back[0], [1, users]))
-    ]
-    pairs, number = np.unique(np.concatenate(keys), return_inverse=True)
-    totals = np.concatenate([ahead[1], back[1]])
-    seen, expected = (np.bincount(number, column, len(pairs)) for column in totals.T)
-    sides = [
-        (instants[pair >= 0], numbers[pair[pair >= 0]], sizes[pair >= 0])
-        for (*_, instants, pair, sizes), numbers in zip(
-            (ahead, back), np.split(number, [len(keys[0])]), strict=True
-        )
-    ]
+def _both_ways(tallies: list[Any], counted: Floats) -> Floats:
+    """The evidence of each pair, from the tallies of its two directions."""
+    seen, expected = (tallies[0][0] + tallies[1][0]).T
     alone = deviance(seen, expected, PAIRS.cushion).clip(0)
     charged = expected + PAIRS.partner_prior / (1 + alone)
     weights = (alone >= PAIRS.least_exchange) * (seen - expected) / charged
-    sides = [tuple(x[weights[side[1]] > 0] for x in side) for side in sides]
+    sides = []
+    for totals, *turns in tallies:
+        kept = np.flatnonzero(((weights > 0) & (totals[:, 0] > 0))[turns[1]])
+        sides.append([x[kept] for x in turns])
     for _ in range(4):
         weights *= _unexplained(sides, weights, counted, False) / charged
-    evidence = deviance(_unexplained(sides, weights, counted, True), expected, PAIRS.cushion)
-    kept = evidence >= PAIRS.least_exchange
-    source, target = np.divmod(pairs[kept], users)
-    return pd.DataFrame({"source": source, "target": target, "exchange": evidence[kept]})
+    return deviance(_unexplained(sides, weights, counted, True), expected, PAIRS.cushion)
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #5ac5c992
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #8b56d15e
 def _fit_shape(seen: Floats, expected: Floats, guess: Floats) -> Floats:
     """[age, place], drawn towards the `guess`, and scaled so that a typical answer weighs `turn`."""
     guesses = [guess[:, :1], guess[:1] / guess[0, 0]]
@@ -176,14 +203,12 @@ def age_edges(sample: Sample, tick: float, longest: float) -> Floats:
 
 
 class Exchanges:
-    """The evidence that pairs take turns, among the `occasions` of a log. `each` is a `map`."""
+    """The evidence that pairs take turns, among the `occasions` of a log."""
 
     tempering = PAIRS.tempering
 
-    def __init__(
-        self, occasions: Occasions, edges: Floats, shifts: Shifts, each: Callable[..., Any] = map
-    ) -> None:
-        self.at, self.edges, self.shifts, self.each = occasions, edges, shifts, each
+    def __init__(self, occasions: Occasions, edges: Floats, shifts: Shifts) -> None:
+        self.at, self.edges, self.shifts = occasions, edges, shifts
         self.latest = latest_speakers(occasions.users, 0 * occasions.users, PAIRS.places + 1)
         self.counted: Any = np.bincount(occasions.instant, occasions.seen, len(occasions.times))
         gaps = occasions.idle[(occasions.seen > 0) & (occasions.idle < shifts.period / 2)]
@@ -211,11 +236,29 @@ class Exchanges:
 
     def weigh(self, offset: float) -> pd.DataFrame:
         """Pairs whose source is moved by `offset`, with their evidence. At 0, each is there both ways."""
-        offsets, own = ([offset, -offset], PAIRS.unmoved) if offset else ([0.0], 1.0)
-        sides = list(self.each(lambda x: _tally(self.at, self._view(x), self.shape, own), offsets))
-        return _both_ways(sides[0], sides[-1], self.counted, len(self.at.first) - 1)
+        views, users = (
+            [self._view(x) for x in dict.fromkeys([offset, -offset])],
+            len(self.at.first) - 1,
+        )
+        least = np.sqrt(PAIRS.cushion * PAIRS.least_exchange / 2)
+        often = [_often(self.at, view, self.shape, least).T for view in views]
+        ends = np.concatenate([often[0], often[-1][::-1]], axis=1)
+        source, target = sparse.csr_array(
+            (np.ones(ends.shape[1], bool), tuple(ends)), (users, users)
+        ).nonzero()
+        own, sides = PAIRS.unmoved if offset else 1.0, ((source, target), (target, source))
+        tallies = [
+            _tally(self.at, view, self.shape, own, _by_target(*side, users))
+            for view, side in zip((views[0], views[-1]), sides, strict=True)
+        ]
+        del views, often, ends
+        evidence = _both_ways(tallies, self.counted)
+        table = pd.DataFrame({"source": source, "target": target, "exchange": evidence})
+        return table[evidence >= PAIRS.least_exchange].astype(
+            {"source": np.int64, "target": np.int64}
+        )
 
-    def dealt(self) -> list[pd.DataFrame]:
+    def dealt(self, means: Means) -> list[pd.DataFrame]:
         """It has no decoys but the shifts."""
         return []
 
@@ -223,10 +266,11 @@ class Exchanges:
         """As `turns_by_age`."""
         return turns_by_age(self.at, pairs, self.edges)
 
-    def _taught(self, guess: Floats) -> bool:
+    def _taught(self, guess: Floats, means: Means) -> bool:
         """Fit the shape to the pairs that stand out under the present one, if there are enough."""
-        real = self.weigh(0.0).sort_values("exchange", ascending=False)
-        decoys = np.sort(-self.weigh(self.shifts.offsets[0])["exchange"].to_numpy())
+        real, shifted = means.spread(Exchanges.weigh, self, [0.0, self.shifts.offsets[0]])
+        real = real.sort_values("exchange", ascending=False)
+        decoys = np.sort(-shifted["exchange"].to_numpy())
         # Real pairs are there twice, as two sets of decoys are. A false one costs two true ones.
         surplus = np.arange(1, len(real) + 1) - 3 * np.searchsorted(
             decoys, -real["exchange"], "right"
@@ -242,10 +286,10 @@ class Exchanges:
         self.shape = _fit_shape(cells[0], cells[1], guess)
         return True
 
-    def learn(self) -> None:
+    def learn(self, means: Means) -> None:
         """Settle the shape: from the pairs that stand out, or else as a guess that suits a lone one."""
         if not len(self.shifts.offsets):
             return
-        if not self._taught(guess := self.shape):
+        if not self._taught(guess := self.shape, means):
             self.shape = guess = self._quick_guess()
-        self._taught(guess)
+        self._taught(guess, means)

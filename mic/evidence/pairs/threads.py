@@ -4,7 +4,6 @@
 __all__ = ['beyond_dealing', 'ThreadTurns', 'thread_turns']
 
 # %% ../../../nbs/09_evidence/64_pairs/25_threads.ipynb #49f2880a
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from ..speakers import Posts, latest_speakers
 from ...model.features.samples import Sample
 from ...notation.compiled import Floats, Integers, compiled
 from ...notation.logs import Log
+from ...optimizer.running.means import Means
 
 # %% ../../../nbs/09_evidence/64_pairs/25_threads.ipynb #1dbe3d95
 def _hands(posts: Posts, log: Log, step: float) -> tuple[Integers, Integers]:
@@ -146,11 +146,10 @@ class ThreadTurns:
         edges: Floats,
         shifts: Shifts,
         rng: np.random.Generator,
-        each: Callable[..., Any] = map,
     ) -> None:
         self.at = posts = Posts.of(sample)
         self.size, self.weights = len(sample.log.users), weights[posts.events]
-        self.shifts, self.rng, self.each = shifts, rng, each
+        self.shifts, self.rng = shifts, rng
         self.edges = np.append(
             edges[: max((edges < shifts.longest_lag).sum(), 1)], max(shifts.longest_lag, edges[1])
         )
@@ -192,32 +191,31 @@ class ThreadTurns:
         table = pd.DataFrame({"source": pairs[:, 0], "target": pairs[:, 1], "exchange": evidence})
         return table[evidence >= PAIRS.least_turns]
 
-    def learn(self) -> None:
+    def learn(self, means: Means) -> None:
         """Its weights are fixed."""
 
     def weigh(self, offset: float) -> pd.DataFrame:
         """Pairs whose source is moved by `offset`, with their evidence. At 0, each is there both ways."""
-        views = list(self.each(self._view, [offset, -offset] if offset else [0.0]))
+        views = [self._view(x) for x in dict.fromkeys([offset, -offset])]
         return self._listed(views[0], views[-1])
 
-    def dealt(self, deals: int | None = None) -> list[pd.DataFrame]:
-        """For each deal, by default one for each shift: the pairs, once each, with their evidence."""
+    def _deal(self, rng: np.random.Generator) -> pd.DataFrame:
         hands = np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+        authors = np.empty_like(self.at.users)
+        authors[self.order] = self.at.users[self.order[np.argsort(hands + rng.random(len(hands)))]]
+        return self._listed(view := self._view(0.0, authors), view).query("source < target")
 
-        def deal(rng: np.random.Generator) -> pd.DataFrame:
-            authors = np.empty_like(self.at.users)
-            authors[self.order] = self.at.users[
-                self.order[np.argsort(hands + rng.random(len(hands)))]
-            ]
-            return self._listed(view := self._view(0.0, authors), view).query("source < target")
-
-        return list(self.each(deal, self.rng.spawn(deals or len(self.shifts.offsets))))
+    def dealt(self, means: Means, deals: int | None = None) -> list[pd.DataFrame]:
+        """For each deal, by default one for each shift: the pairs, once each, with their evidence."""
+        return means.spread(
+            ThreadTurns._deal, self, self.rng.spawn(deals or len(self.shifts.offsets))
+        )
 
     def surplus(self) -> int:
         """How many pairs stand out from a first decoy of each kind. A false one costs two true ones."""
         real = np.sort(-self.weigh(0.0).query("source < target")["exchange"].to_numpy())
         shifted = [self.weigh(x).query("source < target") for x in self.shifts.offsets[:1]]
-        decoys = np.sort(-pd.concat([*self.dealt(1), *shifted])["exchange"].to_numpy())
+        decoys = np.sort(-pd.concat([*self.dealt(Means(1), 1), *shifted])["exchange"].to_numpy())
         return int(
             (np.arange(1, len(real) + 1) - 3 * np.searchsorted(decoys, real, "right")).max(
                 initial=0

@@ -30,6 +30,7 @@ from ...notation.errors import InputError, warn
 from ...notation.labels import is_placeholder
 from ...notation.logs import Log
 from ...notation.sequences import as_events
+from ...optimizer.running.means import Means
 from ...optimizer.running.threads import serial_blas
 from ...optimizer.ties import judge_ties
 
@@ -50,17 +51,22 @@ def candidates_of(log: Log) -> tuple[Candidates, Record]:
     return found, found.record(parents[: len(posts.users)])
 
 
+def _guess(data: tuple[Candidates, Floats, Record | None], block: Integers) -> Floats:
+    found, weights, record = data
+    said = chances(found.clues(block, record), offered(found, block), weights)[:, :-1]
+    users = found.users[found.options[block]]
+    row, twin = np.nonzero((users[:, :-1] == users[:, -1:]) & (users[:, -1:] >= 0))
+    both, latest = said[row, twin] + said[row, -1], said[row, twin] >= said[row, -1]
+    said[row, twin], said[row, -1] = both * latest, both * ~latest
+    return said
+
+
 def guesses(
-    found: Candidates, rows: Integers, weights: Floats, record: Record | None
+    found: Candidates, rows: Integers, weights: Floats, record: Record | None, means: Means
 ) -> Iterator[tuple[Integers, Floats]]:
     """For blocks of these posts: the block, and the chance [row, option] of each option's user."""
-    for block in np.array_split(rows, 1 + len(rows) // AT_ONCE) if len(rows) else ():
-        said = chances(found.clues(block, record), offered(found, block), weights)[:, :-1]
-        users = found.users[found.options[block]]
-        row, twin = np.nonzero((users[:, :-1] == users[:, -1:]) & (users[:, -1:] >= 0))
-        both, latest = said[row, twin] + said[row, -1], said[row, twin] >= said[row, -1]
-        said[row, twin], said[row, -1] = both * latest, both * ~latest
-        yield block, said
+    blocks = np.array_split(rows, 1 + len(rows) // AT_ONCE) if len(rows) else []
+    return zip(blocks, means.spread(_guess, (found, weights, record), blocks), strict=True)
 
 # %% ../../../nbs/09_evidence/66_replies/40_responses.ipynb #368a83cc
 MOST_CHECKED = 20_000  # replies; enough for a third of a percentage point
@@ -69,7 +75,7 @@ MOST_CHECKED = 20_000  # replies; enough for a third of a percentage point
 def _marked(
     found: Candidates, rows: Integers, weights: Floats, given: Any, truth: Record
 ) -> Iterator[pd.DataFrame]:
-    for block, said in guesses(found, rows, weights, given):
+    for block, said in guesses(found, rows, weights, given, Means()):
         right = found.users[found.options[block]] == truth.answered[block, None]
         named = right[np.arange(len(block)), said.argmax(axis=1)]
         yield pd.DataFrame({"stated": said.max(axis=1), "right": named, "naive": right[:, 0]})
@@ -108,7 +114,12 @@ def _answering(lower: Floats, upper: Floats, recorded: Any) -> Floats:
 
 
 def _infer(
-    found: Candidates, record: Record | None, weights: Floats, answering: Floats, size: int
+    found: Candidates,
+    record: Record | None,
+    weights: Floats,
+    answering: Floats,
+    size: int,
+    means: Means,
 ) -> tuple[Any, ...]:
     """Each post's likeliest parent and its chance, and the expected answers [source, target]."""
     users, parts = found.users, []
@@ -116,7 +127,7 @@ def _infer(
     rows = np.flatnonzero(
         (found.options[:-1, 0] >= 0) & (record.parents[:-1] < 0 if record else True)
     )
-    for block, said in guesses(found, rows, weights, record):
+    for block, said in guesses(found, rows, weights, record, means):
         options = found.options[block]
         parents[block], sure[block] = (
             options[np.arange(len(block)), said.argmax(axis=1)],
@@ -201,7 +212,7 @@ def _tables(
 
 
 @serial_blas()
-def answer(log: Log, parents: bool, start: Floats | None = None) -> Responses:
+def answer(log: Log, parents: bool, start: Floats | None = None, client: Any = None) -> Responses:
     """`responses`, from these `start`ing weights or the usual ones."""
     (found, record), known = candidates_of(log), parents and has_parents(log)
     posts = found.posts
@@ -220,6 +231,7 @@ def answer(log: Log, parents: bool, start: Floats | None = None) -> Responses:
         weights,
         _answering(lower, upper, recorded),
         len(log.users),
+        Means(client=client),
     )
     inferred[0][outside], inferred[1][outside] = -1, np.nan
     events, pairs = _tables(log, posts, inferred, known)
@@ -230,7 +242,7 @@ def answer(log: Log, parents: bool, start: Floats | None = None) -> Responses:
     return Responses(events, pairs, (float(least), float(most)), *checks)
 
 
-def responses(log: Log, *, parents: bool = True) -> Responses:
+def responses(log: Log, *, parents: bool = True, client: Any = None) -> Responses:
     """For each event, which earlier event it most probably answers; and the totals by pair of users.
 
     An answer is looked for in the event's own item, or else its cascade.
@@ -240,6 +252,7 @@ def responses(log: Log, *, parents: bool = True) -> Responses:
         parents: Whether to use recorded parents. They are then taken as known, teach how this
             community answers, and check the rest. An event that answers its own user, or a post that
             is not in the log, then has no source.
+        client: A `dask.distributed.Client`, over which to spread the blocks of events.
 
     Returns:
         `Responses`. Its `events` has a row for each event: `source`, the other user most probably
@@ -271,4 +284,4 @@ def responses(log: Log, *, parents: bool = True) -> Responses:
             "Nearly every event is alone in its item or cascade, where it can answer nothing. If that "
             "column holds ids, name another, or read the log with cascade=None."
         )
-    return answer(log, bool(parents))
+    return answer(log, bool(parents), client=client)

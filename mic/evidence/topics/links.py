@@ -6,11 +6,9 @@ __all__ = ['timing_scores', 'taste_level', 'fresh_choices', 'choice_scores', 'By
 
 # %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #e614c5c3
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -18,7 +16,7 @@ from scipy.special import kl_div
 
 from ..decoys import calendar_step, decoys_above, q_values
 from ..pairs.sizes import COLUMNS, with_intervals
-from ..placebos import shifted, shuffled_cascades
+from ..placebos import shifted, shuffling
 from .flows import Flows, Lags, fit_flows
 from .method import LINKS
 from .pulls import Pulls, exposures, fit_pulls
@@ -26,6 +24,7 @@ from ...model.features.samples import Sample
 from ...model.parameters import Model
 from ...notation.compiled import Floats
 from ...notation.events import EventLog
+from ...optimizer.running.means import Means
 from ...optimizer.running.progress import Progress
 
 # %% ../../../nbs/09_evidence/70_topics/30_links.ipynb #2bb4e50e
@@ -181,6 +180,16 @@ class LinkTest:
     way: ByFlows | ByPulls
 
 
+def _one_set(data: tuple[EventLog, ByFlows | ByPulls, float, Any], job: tuple[str, Any]) -> Any:
+    (log, way, step, shuffle), (kind, rng) = data, job
+    if kind == "shuffled":
+        return way.fit(replace(log, cascade_index=shuffle(rng)))
+    times, ends = (
+        shifted(log, log.cascade_index, step, rng) if kind == "shifted" else (log.times, [log.end])
+    )
+    return way.fit(replace(log, times=times, end=ends[0]))
+
+
 def find_links(
     sample: Sample,
     tick: float,
@@ -188,7 +197,7 @@ def find_links(
     sets: int,
     fdr: float,
     rng: np.random.Generator,
-    threads: int | None,
+    means: Means,
     progress: Progress,
     outside: pd.DataFrame | None = None,
     linkable: Any = True,
@@ -205,20 +214,10 @@ def find_links(
     if len(sample.windows) > slots:  # to the same place in another sequence
         step = (sample.windows[-1, 0] - sample.windows[0, 0]) / (len(sample.windows) - 1)
 
-    def work(number: int, rng: np.random.Generator) -> Any:
-        if number > sets:
-            return way.fit(replace(log, cascade_index=shuffled_cascades(log, rng)))
-        times, ends = (
-            shifted(log, log.cascade_index, step, rng) if number else (log.times, [log.end])
-        )
-        return way.fit(replace(log, times=times, end=ends[0]))
-
-    progress.stage("Testing pairs of topics", 2 * sets + 1, "sets")
-    flows = []
-    with ThreadPoolExecutor(min(threads or numba.get_num_threads(), 8)) as pool:
-        for result in pool.map(work, range(2 * sets + 1), rng.spawn(2 * sets + 1)):
-            flows.append(result)
-            progress.tick()
+    progress.stage("Testing pairs of topics", 2 * sets + 1, "sets", fills=True)
+    data = log, way, step, shuffling(log)
+    kinds = ["real", *["shifted"] * sets, *["shuffled"] * sets]
+    flows = means.spread(_one_set, data, zip(kinds, rng.spawn(len(kinds)), strict=True), progress)
     timing = _against(flows[0], flows[1 : sets + 1], way.timing, way.least, pairs)
     choice = _against(flows[0], flows[sets + 1 :], way.choice, way.least, pairs)
     false_above = np.maximum(timing[2], choice[2])

@@ -50,14 +50,15 @@ class Pulls(NamedTuple):
 def fit_pulls(model: Model, log: EventLog) -> Pulls:
     """Fit the choices of `log`, given the network and the time scales of `model`."""
     felt, users, topics = exposures(model.weights, model, log)
+    felt = np.asfortranarray(felt)  # sums over a few topics are then quick
     felt /= np.sqrt(np.square(felt).sum(axis=0) / (felt > 0).sum(axis=0).clip(1)) + 1e-300
     width, rows = felt.shape[1], np.arange(len(felt))
     by_user = sparse.csr_array((np.ones(len(rows)), (users, rows)))
-    chosen, table = np.eye(width)[topics], np.zeros((width, width))
+    chosen, table = np.eye(width)[:, topics].copy("C").T, np.zeros((width, width))
     taste = counts = by_user @ chosen + 0.5
 
     def objective(table: Floats) -> tuple[float, Floats]:
-        chances = _chances(taste[users], felt @ table)
+        chances = _chances(taste.T.take(users, axis=1).T, (table.T @ felt.T).T)
         return np.log(chances[rows, topics] + 1e-300).sum() - np.square(table).sum() / 2, chances
 
     chances = objective(table)[1]

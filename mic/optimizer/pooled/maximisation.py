@@ -13,8 +13,9 @@ from ...model.features.samples import Sample
 from ...model.features.shrinkage import Distributions, normalised
 from ...model.terms.term import Blocks, Observed, Strengths, Term
 from ...notation.compiled import Floats
-from .expectation import Expectation, Means
+from .expectation import Expectation
 from .layout import Layout
+from ..running.means import Means
 
 # %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #34ac7e5d
 class Problem:

@@ -23,11 +23,11 @@ from ..jobs import MIN_EVENTS_TO_CHOOSE, Job, flat_rhythm
 from .acceleration import Climb, climb
 from .assembly import as_model, warm_blocks
 from .edge_choice import LATE
-from .expectation import Means
 from .hours import DAY, Hours, choose_hours, hours_for, usual_hours
 from .layout import lay_out
 from .maximisation import Problem
 from .term_search import STAGE_TOLERANCE, TERMS, TermSearch
+from ..running.means import Means
 from ..running.threads import serial_blas
 
 # %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #043b55c9

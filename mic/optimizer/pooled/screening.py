@@ -5,10 +5,8 @@ __all__ = ['PER_LAG', 'FEWEST_EVENTS', 'LOOKS', 'FEW_USERS', 'screening_lags', '
 
 # %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #7c8bf31c
 import math
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numba
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -19,6 +17,7 @@ from ...model.features.timelines import first_within
 from ...notation.compiled import Floats, Integers, compiled, inlined
 from ...notation.labels import is_placeholder
 from .pair_gains import Targets, as_targets, pair_gains
+from ..running.means import Means
 
 # %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #52081646
 PER_LAG = 8  # sources on a target's short list
@@ -224,9 +223,8 @@ class Screen:
             )
             return np.column_stack([*tried[:2], gains])[gains[:, 0] > least]
 
-        with ThreadPoolExecutor(threads or numba.get_num_threads()) as pool:
-            rows = np.concatenate(
-                list(pool.map(work, np.array_split(np.flatnonzero(self.active), 16)))
-            )
+        rows = np.concatenate(
+            Means(threads).each(work, np.array_split(np.flatnonzero(self.active), 16))
+        )
         table = pd.DataFrame(rows, columns=["source", "target", "gain", "response", "share"])
         return table.astype(dict.fromkeys(("source", "target", "response"), np.int64))

@@ -135,6 +135,7 @@ class TermSearch:
         rungs, terms = [self._rung(base, None, strengths)], set(terms) - set(base)
         self._record("base", rungs[0], 0.0, 0.0, True)
         for term in (term for term in OPTIONS if term in terms and self.fit.can_try(term)):
+            self.progress.through(0.5 * list(OPTIONS).index(term) / len(OPTIONS))
             best, must = rungs[-1], forced or bool(KINDS[term].keyword)
             if self.progress.time_is_up() and not KINDS[term].keyword:
                 continue

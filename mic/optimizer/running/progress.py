@@ -3,9 +3,10 @@
 # %% auto #0
 __all__ = ['SECONDS_BEFORE_BAR', 'SECONDS_BETWEEN_LINES', 'COMPILING', 'Progress']
 
-# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #9dc47a2b
+# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #159fc076
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,7 +17,7 @@ from numba.core import event
 
 from ...notation.clock import Duration, to_duration
 
-# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #8d4bec54
+# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #5e5f5578
 SECONDS_BEFORE_BAR = 1.0
 SECONDS_BETWEEN_LINES = 10.0
 COMPILING = "Compiling for this machine, which can take some tens of seconds. Later runs reuse it."
@@ -31,12 +32,21 @@ def _watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def _bar(**options: Any) -> Any:
+    from tqdm.auto import tqdm
+
+    class Bar(tqdm):  # type: ignore[type-arg]
+        _lock = threading.RLock()  # its usual lock would fix how processes are started
+
+    return Bar(**options)
+
+
 def _say(line: str) -> None:
     if sys.stderr is not None:
         with suppress(OSError):  # a reader that has gone must not end the work
             print(line, file=sys.stderr, flush=True)
 
-# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #fd90f5c7
+# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #c4ed8454
 class _Display(event.Listener):
     """Shows a stage and its count of steps, as a bar or as plain lines."""
 
@@ -45,6 +55,23 @@ class _Display(event.Listener):
         self.began = self.last_line = clock()
         self.bar: Any = None
         self.told_of_compiling = False
+        self.phase, self.span, self.done = "", (0.0, 0.0), 0.0  # shares of the whole work
+        self.timed_from = 0.0, self.began  # a share, and when it was reached
+        self.ends: float | None = None
+
+    def through(self, fraction: float) -> None:
+        """Of the present phase."""
+        self.done, now = self.span[0] + fraction * (self.span[1] - self.span[0]), self.clock()
+        if (gone := self.done - self.timed_from[0]) >= 0.05:
+            self.ends = now + (1 - self.done) * (now - self.timed_from[1]) / gone
+
+    def _heading(self, name: str) -> str:
+        if not self.phase:
+            return name
+        left = 0.0 if self.ends is None else self.ends - self.clock()
+        rough = f"{left / 3600:.1f} h" if left > 5400 else f"{left / 60:.0f} min"
+        rough = rough if left > 90 else f"{10 * math.ceil(left / 10)} s"
+        return f"{self.phase}{f', roughly {rough} left' * (left > 0)}. {name}"
 
     def on_start(self, compilation: event.Event) -> None:
         """Called by numba for each function that it does not find in its cache."""
@@ -60,13 +87,12 @@ class _Display(event.Listener):
     def update(self, name: str, steps: int, total: int | None, unit: str) -> None:
         if self.show is not None and not self.show:
             return
-        now = self.clock()
+        now, name = self.clock(), self._heading(name)
         if _watched():
             if self.bar is None and (self.show or now - self.began >= SECONDS_BEFORE_BAR):
-                from tqdm.auto import tqdm
-
-                self.bar = tqdm(desc=name, total=total, unit=f" {unit}", leave=False)
+                self.bar = _bar(desc=name, total=total, unit=f" {unit}", leave=False)
             if self.bar is not None:
+                self.bar.set_description(name, refresh=False)
                 self.bar.update(steps - self.bar.n)
         elif (self.show and not steps) or now - self.last_line >= SECONDS_BETWEEN_LINES:
             self.last_line, whole = now, f" of {total:,}" if total else ""
@@ -78,7 +104,7 @@ class _Display(event.Listener):
             self.bar.close()
             self.bar = None
 
-# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #9ee68bc6
+# %% ../../../nbs/06_optimizer/10_running/10_progress.ipynb #82ae411c
 class Progress:
     """The stage that some work is in, and the time that it has left. Use it in a `with` block.
 
@@ -93,19 +119,39 @@ class Progress:
     ) -> None:
         self.display, self.clock = _Display(show, clock), clock
         self.deadline = clock() + _seconds(time_limit)
-        self.name, self.unit, self.steps = "Working", "steps", 0
+        self.name, self.unit, self.steps, self.fills = "Working", "steps", 0, False
         self.total: int | None = None
         self.cut_short: list[str] = []  #: the stages that were told that time was up
 
-    def stage(self, name: str, total: int | None = None, unit: str = "rounds") -> None:
-        """Begin a stage, of `total` steps if that is known."""
-        self.name, self.total, self.unit, self.steps = name, total, unit, 0
+    def phase(self, title: str, start: float, end: float, skipped: bool = False) -> None:
+        """Begin the part that usually runs between these shares of the whole work's time."""
+        self.display.phase, self.display.span = title, (start, end)
+        if skipped:
+            self.display.timed_from = end, self.clock()
+        self.display.through(0)
+
+    def through(self, fraction: float) -> None:
+        """Say how much of the present phase is done."""
+        self.display.through(fraction)
+
+    def note(self, line: str) -> None:
+        """Say something, unless it is silent."""
+        if self.display.show is None or self.display.show:
+            _say(line)
+
+    def stage(
+        self, name: str, total: int | None = None, unit: str = "rounds", fills: bool = False
+    ) -> None:
+        """Begin a stage, of `total` steps if that is known. Its steps may be what `fills` the phase."""
+        self.name, self.total, self.unit, self.steps, self.fills = name, total, unit, 0, fills
         self.display.close()
         self.tick(0)
 
     def tick(self, steps: int = 1) -> None:
         """Count finished steps of this stage."""
         self.steps += steps
+        if self.fills and self.total:
+            self.through(0.8 * self.steps / self.total)  # the results are still to be put together
         self.display.update(self.name, self.steps, self.total, self.unit)
 
     def time_is_up(self) -> bool:

@@ -39,7 +39,7 @@ def _apply(function: Callable[..., Any], arguments: tuple[Any, ...], resident: _
 def count_workers(client: Any) -> int:
     """The number of workers that `client` has, which must be at least one."""
     if not (count := len(client.nthreads())):
-        raise InputError("The Dask cluster has no workers. Start some, or fit without client=.")
+        raise InputError("The Dask cluster has no workers. Start some, or do without client=.")
     return count
 
 # %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #2e42b806

@@ -13,7 +13,6 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import psutil
 from scipy import sparse
@@ -25,7 +24,7 @@ from .batches import KEPT_PER_ROW, Batch
 from .exposures import horizons
 from .requests import Events, Request, Totals
 from .working_sets import WORKING_SET
-from ...running.threads import serial_blas
+from ...running.threads import serial_blas, usual_threads
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #d3f463ab
 class Start(NamedTuple):
@@ -117,7 +116,7 @@ class Shard:
     """The batches of one process. `threads` defaults to numba's setting: every core."""
 
     def __init__(self, plan: Plan, threads: int | None = None) -> None:
-        self.plan, self.threads = plan, threads or numba.get_num_threads()
+        self.plan, self.threads = plan, threads or usual_threads()
         self.events = Events(plan.log, plan.shares, plan.gap)
         self.batches = [
             Batch(self.events, users, None if plan.sources is None else plan.sources[users])

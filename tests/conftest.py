@@ -7,6 +7,15 @@ import mic
 from tools import browser as browsers
 
 
+@pytest.fixture(scope="session", autouse=True)
+def saved_stages(tmp_path_factory):
+    """Where this process's interrupted jobs leave their stages, and not in the user's cache."""
+    cache = tmp_path_factory.mktemp("cache")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("platformdirs.user_cache_path", lambda _: cache)
+        yield cache / "stages"
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real logs, which are not ours to ship."""

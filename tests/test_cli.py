@@ -112,7 +112,7 @@ def test_help_and_import_load_nothing_heavy():
 
 def test_enron_needs_only_its_column_names(data, tmp_path):
     files = [str(data / "enron_events.csv"), "--graph", str(data / "enron_graph.csv")]
-    columns = ["--user", "sender", "--time", "sent_at", "--cascade", "topic"]
+    columns = ["--user", "sender", "--time", "sent_at", "--cascade", "topic", "--no-report"]
     assert (
         main(["fit", *files, *columns, "--tau", "1d", "--beta", "1e6", "--out", str(tmp_path)]) == 0
     )

@@ -1,4 +1,4 @@
-"""Fits on a Dask cluster of worker processes, on loopback."""
+"""Fits and analyses on a Dask cluster of worker processes, on loopback."""
 
 import os
 import threading
@@ -8,6 +8,7 @@ from operator import mul
 
 import dask
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -20,6 +21,8 @@ from mic.optimizer.paper.users.requests import Request
 from mic.optimizer.paper.users.shards import Shard, make_plan
 from mic.optimizer.pooled.term_search import TERMS
 from mic.optimizer.running.workers import Workers
+from mic.simulator.forums import forum_log
+from mic.simulator.shares import share_log
 from mic.simulator.synthetic import assorted_model
 from mic.visualization.exports import write_csv
 
@@ -193,3 +196,55 @@ def test_a_worker_is_killed_at_a_random_moment(client, problem, monkeypatch, see
     monkeypatch.setattr(Workers, "each", each_with_a_fuse)
     assert_same_fit(mic.fit(*problem, client=client, **SETTINGS), local)
     assert not victims.keys() & client.nthreads().keys()
+
+
+def assert_same_findings(remote, local):
+    assert local.edges["supported"].any() and len(local.links)
+    for name in ("edges", "links", "scores"):
+        pd.testing.assert_frame_equal(getattr(remote, name), getattr(local, name), check_exact=True)
+
+
+@pytest.fixture(scope="module", params=["threads", "graph"][: 1 + ("MIC_KILLS" in os.environ)])
+def analysed(request, problem):
+    data = problem
+    if request.param == "threads":
+        log = forum_log(250, 30)
+        data = (log.changed(cascade_index=log.item_index % 2, cascades=pd.Index(["a", "b"])),)
+    return data, mic.analyze(*data)
+
+
+@pytest.mark.parametrize("moment", range(int(os.environ.get("MIC_KILLS", 1))))
+def test_analyze_gives_the_same_tables_though_a_worker_is_killed(
+    client, analysed, monkeypatch, moment
+):
+    """Even moments fall among the decoys, and odd ones in the fits."""
+    (data, local), rng, each, calls = analysed, np.random.default_rng(moment), Workers.each, []
+    victims = dict([sorted(processes(client).items())[rng.integers(2)]])
+    timer = threading.Timer(rng.uniform(0, 0.02), kill, (client, victims, False))
+    fatal = (
+        ("expect", rng.integers(1, 150)) if moment % 2 else ("_on_a_worker", rng.integers(1, 30))
+    )
+
+    def each_with_a_fuse(self, function, *arguments):
+        calls.append(function.__name__)
+        if (calls[-1], calls.count(calls[-1])) == fatal:
+            timer.start()
+        return each(self, function, *arguments)
+
+    monkeypatch.setattr(Workers, "each", each_with_a_fuse)
+    assert_same_findings(mic.analyze(*data, client=client), local)
+    timer.join()
+    assert not any(x.is_running() and x.status() != "zombie" for x in victims.values())
+
+
+def test_responses_and_flows_are_those_of_one_machine(client, monkeypatch):
+    forum, shares, each, calls = forum_log(), share_log(500, "ab", flow=0.5), Workers.each, []
+    monkeypatch.setattr(Workers, "each", lambda *given: calls.append(given) or each(*given))
+    for job in (
+        lambda **means: mic.responses(forum, parents=False, **means).events,
+        lambda **means: mic.flows(shares, "group", **means),
+        lambda **means: mic.contrast(shares, "group", "2024-01-31", **means),
+    ):
+        calls.clear()
+        pd.testing.assert_frame_equal(job(client=client), job(), check_exact=True)
+        assert calls

@@ -59,8 +59,6 @@ def test_wheel_and_git_url(tmp_path):
             report = mic.load(demo / "model.mic").report
             assert report.converged and report.events == len(mic.read_events(demo / "events.csv"))
             assert (demo / "report.html").read_text("utf-8").count("<img") >= 4
-        first_days = "mic-demo/events.csv", "--until", "2025-03-07", "--graph", "mic-demo/graph.csv"
-        assert "one acts after the other" in run(tools / "mic", "analyze", *first_days)
-        assert (tmp_path / "mic-analyze" / "report.html").exists()
-        shutil.rmtree(tmp_path / "mic-analyze")
-    assert number == 1
+    first_days = "mic-demo/events.csv", "--until", "2025-03-06", "--graph", "mic-demo/graph.csv"
+    assert number == 1 and "one acts after the other" in run(tools / "mic", "analyze", *first_days)
+    assert "cytoscape.js" in (tmp_path / "mic-analyze" / "report.html").read_text("utf-8")

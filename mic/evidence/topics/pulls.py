@@ -26,9 +26,10 @@ def exposures(weights: Any, model: Model, log: EventLog) -> tuple[Floats, Intege
     return np.concatenate(blocks), users, log.cascade_index[some]
 
 
-def _chances(taste: Floats, logits: Floats) -> Floats:
-    weights = taste * np.exp(logits - logits.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)
+def _odds(felt: Floats, table: Floats) -> Floats:
+    logits = (table.T @ felt.T).T
+    logits -= logits.max(axis=1, keepdims=True)
+    return np.exp(logits, out=logits)
 
 
 def _contrast(table: Floats) -> Floats:
@@ -57,19 +58,23 @@ def fit_pulls(model: Model, log: EventLog) -> Pulls:
     chosen, table = np.eye(width)[:, topics].copy("C").T, np.zeros((width, width))
     taste = counts = by_user @ chosen + 0.5
 
-    def objective(table: Floats) -> tuple[float, Floats]:
-        chances = _chances(taste.T.take(users, axis=1).T, (table.T @ felt.T).T)
-        return np.log(chances[rows, topics] + 1e-300).sum() - np.square(table).sum() / 2, chances
+    picked, own = topics.astype(np.int64) * len(rows) + rows, taste.T.take(users, axis=1).T
 
-    chances = objective(table)[1]
+    def objective(table: Floats, odds: Floats) -> tuple[float, Floats]:
+        chances = own * odds
+        chances /= chances.sum(axis=1, keepdims=True)
+        return np.log(chances.T.take(picked) + 1e-300).sum() - np.square(table).sum() / 2, chances
+
+    chances = objective(table, odds := _odds(felt, table))[1]
     for _ in range(LINKS.pull_rounds):
         taste = taste * counts / (by_user @ chances + 0.5)
-        before, chances = objective(table)
+        own = taste.T.take(users, axis=1).T
+        before, chances = objective(table, odds)
         information = [(felt.T * spread) @ felt for spread in (chances * (1 - chances)).T]
         inverses = np.linalg.inv(information + np.eye(width))
         step = np.einsum("cst,tc->sc", inverses, felt.T @ (chosen - chances) - table)
         for length in (1 - 1 / width) / 2 ** np.arange(8):
-            after, chances = objective(table + length * step)
+            after, chances = objective(tried := table + length * step, odds := _odds(felt, tried))
             if after >= before:
                 break
         table = table + length * step

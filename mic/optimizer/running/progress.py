@@ -125,9 +125,9 @@ class Progress:
 
     def phase(self, title: str, start: float, end: float, skipped: bool = False) -> None:
         """Begin the part that usually runs between these shares of the whole work's time."""
-        self.display.phase, self.display.span = title, (start, end)
+        self.display.phase, self.display.span = title, (float(start), float(end))
         if skipped:
-            self.display.timed_from = end, self.clock()
+            self.display.timed_from = float(end), self.clock()
         self.display.through(0)
 
     def through(self, fraction: float) -> None:

@@ -204,11 +204,11 @@ def assert_same_findings(remote, local):
         pd.testing.assert_frame_equal(getattr(remote, name), getattr(local, name), check_exact=True)
 
 
-@pytest.fixture(scope="module", params=["threads", "graph"][: 1 + ("MIC_KILLS" in os.environ)])
+@pytest.fixture(scope="module", params=["graph", "threads"][: 1 + ("MIC_KILLS" in os.environ)])
 def analysed(request, problem):
     data = problem
     if request.param == "threads":
-        log = forum_log(250, 30)
+        log = forum_log(600, 40, friends=0.5)
         data = (log.changed(cascade_index=log.item_index % 2, cascades=pd.Index(["a", "b"])),)
     return data, mic.analyze(*data)
 

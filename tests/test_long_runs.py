@@ -70,7 +70,7 @@ def test_nothing_else_goes_on_from_it(log, ran):
     assert not starts_afresh(log) and not starts_afresh(log, threads=1)
 
     later, graph = log.times + 1e-3 * (np.arange(len(log)) == 5), np.ones((len(log.users),) * 2)
-    news = pd.DataFrame({"time": log.to_frame()["time"][::50], "news": 1.0})
+    news = pd.DataFrame({"news": np.arange(len(log))}, log.to_frame()["time"])[::50]
     assert starts_afresh(log.changed(times=later)) and starts_afresh(
         log.changed(users=log.users[::-1])
     )

@@ -50,5 +50,5 @@ bench: $(READY)  ## Time mic and its peers and rewrite the figures in docs/perfo
 
 $(READY): settings.ini setup.py pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable ".[all,dev]"
+	$(BIN)/pip install --quiet --editable ".[all,dev]"
 	touch $@

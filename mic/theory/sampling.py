@@ -50,15 +50,16 @@ def binned_counts(log: EventLog, edges: Floats, by: str) -> Integers:
     (cell, count), bins = label_index(log, by), np.searchsorted(edges[1:-1], log.times)
     return np.bincount(bins * count + cell, minlength=(len(edges) - 1) * count).reshape(-1, count)
 
-# %% ../../nbs/08_theory/05_sampling.ipynb #a77886db
+# %% ../../nbs/08_theory/05_sampling.ipynb #91ecbd78
 FEWEST_STRETCHES = 5
 
 
 def watched_runs(model: Model, past: EventLog, runs: Iterable[EventLog]) -> Iterator[EventLog]:
     """`runs`, with a warning at the end if most of a pooled model's events are beyond any precedent."""
-    total, count = np.zeros(len(model.users)), 0
+    total, everything, count = np.zeros(len(model.users)), 0, 0
     for run in runs:
-        total, count = total + np.bincount(run.user_index, minlength=len(total)), count + 1
+        total += np.bincount(run.user_index, run.parents != -1, len(total))
+        everything, count = everything + len(run), count + 1
         yield run
     if not (model.pooled and count and 0 < FEWEST_STRETCHES * run.duration <= past.duration):
         return
@@ -66,7 +67,7 @@ def watched_runs(model: Model, past: EventLog, runs: Iterable[EventLog]) -> Iter
     seen = pd.DataFrame({"user": past.user_index, "stretch": stretch}).value_counts()
     most = seen.groupby("user").max()
     mean = total[most.index] / count
-    if (beyond := (mean - most).clip(lower=0)).sum() > total.sum() / count / 2:
+    if (beyond := (mean - most).clip(lower=0)).sum() > everything / count / 2:
         worst = beyond.idxmax()
         warn(
             f"Most of the simulated events are beyond any precedent: “{model.users[worst]}” gets "

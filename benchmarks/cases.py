@@ -8,6 +8,7 @@ import tempfile
 import time
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,7 @@ def hawkes_fit(library: str, name: str, share: float) -> Case:
     times, count = mic.to_tick(log), len(log.users)
 
     if library == "intensify":
-        import intensify
+        intensify = import_module("intensify")
 
         def work() -> tuple[Any, Any]:
             kernel = intensify.ExponentialKernel

@@ -141,7 +141,7 @@ class _Fitted:
         """The keywords of `fit` that hold its data, if it has any beside the log."""
         return {}
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #17a0c1af
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #a07d5d81
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Term(_Fitted):
     """One summand of the pooled model's rate."""
@@ -224,12 +224,8 @@ class Term(_Fitted):
         by_pair = counts[self.matrix].ravel() if self.matrix else np.zeros(len(follows))
         found = counts[self.name], np.zeros(mix.shape), by_pair
         rows.entries[self.name].share(weights, mix, follows, ledger, found)
-        self.count_bins(found[1], counts)
-
-    def count_bins(self, by_bin: Floats, counts: Blocks) -> None:
-        """Add the counts of `mix` to the blocks that it is made of."""
         if self.mixed:
-            counts[f"{self.name}_mix"] += by_bin
+            counts[f"{self.name}_mix"] += found[1]
 
     def _prior(self, seen: Observed, blocks: Blocks, strengths: Strengths) -> tuple[Floats, Floats]:
         """Each bin's shape, and its common value. A block with a single row needs no strength."""

@@ -157,7 +157,7 @@ def main() -> int:
     (SOURCE / "index.md").write_text(_front_page(), "utf-8")
     (SOURCE / "machinery.md").write_text(_machinery(), "utf-8")
     (SOURCE / "reference.rst").write_text(reference(), "utf-8")
-    options = ["-q", "-W", "-j", 2, "-c", ROOT / "docs", "-d", SOURCE / ".doctrees"]
+    options = ["-q", "-W", "-c", ROOT / "docs", "-d", SOURCE / ".doctrees"]
     return build_main([*map(str, options), str(SOURCE), str(SITE)])
 
 

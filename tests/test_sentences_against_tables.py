@@ -90,6 +90,12 @@ def least_share(t, _):
     return [math.floor(90 * low / t.users["raw events"].sum())]
 
 
+def planted(t, users, _, strength):
+    rows = t.power[t.power["users"] == users]
+    middle = rows.iloc[len(t.power) // 4]
+    return users, middle["events"], strength and middle["strength"]
+
+
 def score(t, rung, column):
     return [t.scores.set_index("model").loc[rung, column]]
 
@@ -107,7 +113,14 @@ RULES = {
     ),
     r"best supported is @ → @, with evidence # where the best decoy has #\. .*? about # more "
     r"\(95% interval # to #\), typically ~ later": best_edge,
-    r"In # supported edges? the typical lag": lambda t, _: [(t.edges["raw lag"] < 2).sum()],
+    r"In # supported edges? of 3 or more events the typical lag": lambda t, _: [
+        len(t.edges.query("`raw lag` < 2 and `raw events` > 2.5"))
+    ],
+    r"among # pairs? tested": lambda t, _: [counts_of(t, "edges")["pairs tested"]],
+    r"act within ~ were planted.*?(?=Between|$)": lambda t, lag: [
+        lag if lag in set(t.power["within"]) else None
+    ],
+    r"Between (\w+) users \(# events? each\), (?:half were found once about (\S+%))?": planted,
     r"after @: about # events? \(95% interval # to #\), by # user": leader,
     r"intervals, # other user": lambda t, _: [
         (t.influencers["raw upper"][1:] >= t.influencers["raw lower"][0]).sum()
@@ -226,6 +239,7 @@ def test_every_number_in_the_sentences_is_in_the_tables(name, request, tmp_path,
     assert len(re.findall(r"\d+", " ".join(sentences))) > 30
     assert [left for x in sentences if re.search(r"\d", left := unchecked(x, tables))] == []
 
-    best = next(x for x in sentences if x.startswith("The best supported is"))
-    with pytest.raises(AssertionError):
-        unchecked(best.replace("about ", "about 1"), tables)
+    for word in ("about ", "among "):
+        for sentence in (x for x in sentences[:2] if re.search(rf"{word}\d", x)):
+            with pytest.raises(AssertionError):
+                unchecked(sentence.replace(word, f"{word}1"), tables)

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
-from nbformat.v4 import new_notebook
+from nbformat.v4 import new_notebook, new_output
 from sphinx.cmd.build import build_main
 
 from tools.notebooks import (
@@ -64,6 +64,8 @@ def _prepare(cell: nbformat.NotebookNode, experiment: bool) -> bool:
         _fold(cell, f"the source of {', '.join(public or names)}" if names else "the source")
     elif experiment:
         _fold(cell, "the code")
+    elif cell.execution_count and not cell.outputs and re.search(r"^ *assert ", cell.source, re.M):
+        cell.outputs = [new_output("stream", text="✓ Every assertion held when this cell was run.")]
     return True
 
 

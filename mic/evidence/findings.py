@@ -35,7 +35,7 @@ from ..optimizer.pooled.screening import FEWEST_EVENTS
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #5d51a349
+# %% ../../nbs/09_evidence/85_findings.ipynb #1cba56b8
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
@@ -95,7 +95,7 @@ class Findings:
         if self.log.unit:
             quick = (
                 table["supported"]
-                & (table["events"] >= FEWEST_EVENTS)
+                & (table["events"].round() >= FEWEST_EVENTS)
                 & (table["lag"] < sentences.REFLEX)
             )
             table = table.assign(note=table["note"].mask(quick, sentences.TOO_QUICK))

@@ -6,7 +6,7 @@ __all__ = ['REFLEX', 'TOO_QUICK', 'ROUTES', 'percent', 'two_digits', 'per_hundre
            'about_least_share', 'bounds_of', 'about_responses', 'about_links', 'beats_poisson', 'about_scores',
            'about_covariates']
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #0e49a4fc
+# %% ../../nbs/09_evidence/80_sentences.ipynb #84bed2c1
 import math
 from typing import Any
 
@@ -17,6 +17,7 @@ from .pairs.edges import EdgeTest
 from .replies.responses import Responses
 from ..notation.clock import format_duration
 from ..notation.text import counted
+from ..optimizer.pooled.screening import FEWEST_EVENTS
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #598336d9
 def percent(share: float) -> str:
@@ -71,7 +72,7 @@ def arrow(row: Any) -> str:
     """A row's source and target."""
     return f"“{row.source}” → “{row.target}”"
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #e683240d
+# %% ../../nbs/09_evidence/80_sentences.ipynb #039cea47
 REFLEX = 2.0  # seconds
 TOO_QUICK = "quicker than a person reads and answers"
 
@@ -132,9 +133,9 @@ def about_edges(edges: pd.DataFrame, test: EdgeTest, fdr: float, unit: str | Non
         f"the first, the second has about {per_hundred(best.strength)} more ({interval(best)}), typically "
         f"{lag_in_words(best.lag, unit)} later.",
     ] + [
-        f"In {counted(quick, 'supported edge')} the typical lag is under {REFLEX:g} seconds, which is "
-        f"{TOO_QUICK}. If the users are people, suspect one program, or the order in which the data "
-        "were collected."
+        f"In {counted(quick, 'supported edge')} of {FEWEST_EVENTS} or more events the typical lag is under "
+        f"{REFLEX:g} seconds, which is {TOO_QUICK}. If the users are people, suspect one program, or "
+        "the order in which the data were collected."
     ] * bool(quick)
 
 

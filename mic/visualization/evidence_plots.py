@@ -18,7 +18,7 @@ from ..notation.errors import InputError
 from .lettering import lettered, plain
 from .style import GREY, ORIGIN_COLOURS, PALETTE, axes
 
-# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #75d14c51
+# %% ../../nbs/10_visualization/37_evidence_plots.ipynb #507ea715
 def lag_unit(longest: float, unit: str | None) -> tuple[str, float]:
     """The name and length of a unit for lags up to the `longest`."""
     units = [("days", 86400), ("h", 3600), ("min", 60)] if unit else []
@@ -69,10 +69,11 @@ def plot_around(
     ]
     joint = " and " if pair["together"].any() else " ↔ " if pair["mutual"].any() else " → "
     ax.set_title(joint.join(plain(user, 18) for user in (source, target)), fontsize=10)
-    ax.set(xlabel=f"Time from the source's event ({name})", xlim=edges[[0, -1]], ylim=(0, None))
+    ax.set(xlabel=f"Time from the source's event ({name})", xlim=edges[[0, -1]])
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])  # room for the legend
     ax.set_ylabel("Target's events per 100" + ",\nin the same thread" * table.attrs["in_threads"])
     ax.locator_params(axis="x", nbins=5)
-    ax.legend(frameon=False, fontsize=8, loc="upper left", reverse=True)
+    ax.legend(frameon=False, fontsize=8, loc="upper left", reverse=True, ncols=2, borderpad=0)
     return ax
 
 # %% ../../nbs/10_visualization/37_evidence_plots.ipynb #a216ad49

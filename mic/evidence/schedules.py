@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from ..model.features.samples import Sample
 from ..notation.compiled import Floats
 
-# %% ../../nbs/09_evidence/60_schedules.ipynb #7dbe9faa
+# %% ../../nbs/09_evidence/60_schedules.ipynb #dda5ee24
 class ScheduleConstants(NamedTuple):
     """The numbers by which a schedule is recognised."""
 
@@ -42,11 +42,14 @@ def recurs(sample: Sample, period: float) -> bool:
     table = np.bincount(owners * count + keys % count, minlength=len(weights) * count).reshape(
         -1, count
     )
-    pairs = np.empty((count // 2 + 2, 2))
-    for apart in range(len(pairs)):
-        near = keys[np.searchsorted(keys, keys + apart).clip(max=len(keys) - 1)] == keys + apart
-        found = (table * np.roll(table, apart, axis=1)).sum(axis=1) - np.bincount(owners, near)
-        pairs[apart] = found @ weights, found @ weights**2
+    found = np.fft.irfft(np.abs(np.fft.rfft(table)) ** 2, count)[:, : count // 2 + 2].round()
+    events = np.arange(len(keys))
+    for step in range(found.shape[1]):  # pairs within one cycle are no return
+        events = events[events + step < len(keys)]
+        events = events[keys[events + step] - keys[events] < found.shape[1]]
+        cells = owners[events] * found.shape[1] + keys[events + step] - keys[events]
+        np.subtract.at(found.reshape(-1), cells, 1.0)
+    pairs = found.T @ np.column_stack([weights, weights**2])
     sums = uniform_filter1d(pairs, 3, axis=0, mode="mirror")[:-1] * 3
     (same, variance), others = sums[0], sums[count // 8 :]
     rival, spread = others[others[:, 0].argmax()]

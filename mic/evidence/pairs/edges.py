@@ -171,13 +171,13 @@ def _on_one_scale(
         units,
     )
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #6b19cec1
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #095ad183
 def _reverse_gains(screen: Screen, pairs: Integers) -> Floats:
     """Of each row (source, target, response), at that response's lag, the next, or a shorter one."""
     clock, gains = screen.targets.times + (0.999 * screen.tick or 1e-6 * screen.lags[0]), []
     for source, target, response in pairs.tolist():
         tried = np.array([target]), source, screen.lags, np.array([response // 2 + 2])
-        gains.append(pair_gains(screen.targets, clock, *tried, screen.tick)[0, 0])
+        gains.append(pair_gains(screen.targets, clock, *tried, screen.tick, 0.0)[0, 0])
     return np.array(gains)
 
 

@@ -24,7 +24,7 @@ from ...optimizer.pooled.pair_gains import as_targets, pair_gains
 from ...optimizer.pooled.pooled_fit import Fitted
 from ...optimizer.pooled.screening import FEWEST_EVENTS
 
-# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #73c58842
+# %% ../../../nbs/09_evidence/64_pairs/80_power.ipynb #72909905
 class _Planter:
     """Plants edges in a log, and gives their gains."""
 
@@ -56,7 +56,7 @@ class _Planter:
         growth = np.diff(planted.lines.first) / np.maximum(np.diff(self.sample.lines.first), 1)
         rates *= growth[log.user_index]  # as a new fit would raise them
         targets = as_targets(planted.lines, rates, self.family.common.taste[:-1])
-        tried = self.test.lags, np.array([len(self.test.lags)]), self.family.tick
+        tried = self.test.lags, np.array([len(self.test.lags)]), self.family.tick, 0.0
         return [
             pair_gains(targets, targets.times, np.array([source]), target, *tried)[0, 0]
             for source, target in pairs.tolist()

@@ -4,7 +4,7 @@
 __all__ = ['FEWEST_GROUPS', 'poisson_baseline', 'as_fitted', 'score_models', 'compare', 'top_user_scores', 'cascade_scores',
            'learning_curve']
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #b151fb59
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #7f7b2ca9
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import sparse
 
 from ...kernels.exponential import Exponential
-from ...likelihood.intensities import aligned
-from ...likelihood.scoring import integrals_by_bin, likelihood_parts, likelihood_table
+from ...likelihood.intensities import aligned, process_of
+from ...likelihood.scoring import at_events, integrals_by_bin, likelihood_parts, likelihood_table
 from ...model.parameters import VARIANTS, Model, report_of
 from ...model.terms.registry import KEYWORDS
 from ...notation.compiled import Floats
@@ -24,6 +24,7 @@ from ...notation.items import arranged
 from ...notation.logs import Log
 from ...notation.sequences import as_events
 from ...optimizer.fitting import check_fittable, fit
+from ...optimizer.running.means import Means
 
 # %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #ef950a66
 def poisson_baseline(log: Log, prior: float = 0.5, *, given_first: bool = False) -> Model:
@@ -45,7 +46,7 @@ def poisson_baseline(log: Log, prior: float = 0.5, *, given_first: bool = False)
         unit=log.unit,
     )
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #cf061dcf
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #0d190603
 def as_fitted(model: Model, log: Any) -> Any:
     """`log` with the mask that `model` was fitted with. Split it afterwards, not before."""
     return as_events(log, model.report is not None and model.report.settings.get("given_first"))
@@ -60,11 +61,12 @@ def _check_test(test: Log) -> None:
 
 def _by_time(model: Model, test: EventLog, blocks: int) -> Floats:
     """The events, and the timing and cascade parts of the log-likelihood, in each block of time."""
-    parts, edges = likelihood_parts(model, test), np.linspace(test.start, test.end, blocks + 1)
-    block = np.searchsorted(edges[1:-1], parts.log.times)
-    count, timing, cascade = (
-        np.bincount(block, x, blocks) for x in (None, parts.log_intensity, parts.log_choice)
+    scored, edges = test.scored_part(), np.linspace(test.start, test.end, blocks + 1)
+    block, parts = (
+        np.searchsorted(edges[1:-1], scored.times),
+        at_events(process_of(model, test), scored),
     )
+    count, timing, cascade = (np.bincount(block, x, blocks) for x in (None, *parts))
     return np.array([count, timing - integrals_by_bin(model, test, edges).sum(axis=0), cascade])
 
 # %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #7ef83cb3
@@ -80,7 +82,7 @@ def _by_block(model: Model, test: Log, history: Log, blocks: int) -> Floats:
     tables = (likelihood_table(model, log.take(group)) for group in groups)
     return np.transpose([table[["events", "timing", "cascade"]].sum() for table in tables])
 
-# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #22a222c6
+# %% ../../../nbs/09_evidence/10_scores/10_evaluation.ipynb #35c6582b
 def score_models(
     models: Mapping[str, Model],
     test: Log,
@@ -90,6 +92,7 @@ def score_models(
     given_first: bool = False,
     below: Mapping[str, str] | None = None,
     baseline: str = "poisson",
+    threads: int | None = 1,
 ) -> pd.DataFrame:
     """A row for each model and for a Poisson baseline fitted to `history`.
 
@@ -99,6 +102,7 @@ def score_models(
     with a standard error. A model that rules out a test event scores −∞, with an infinite error.
     With `given_first`, each window's first instant is neither scored nor counted. `below` names,
     for some models, another to measure a `step` from, and `baseline` one to measure all gains from.
+    So many `threads` score a model each.
     """
     test, history = as_events(test, given_first), as_events(history, given_first)
     _check_test(scored := test.scored_part())
@@ -112,7 +116,8 @@ def score_models(
             ),
         ),
     }
-    parts = {name: _by_block(model, test, history, blocks) for name, model in everything.items()}
+    scores = Means(threads).each(lambda x: _by_block(x, test, history, blocks), everything.values())
+    parts = dict(zip(everything, scores, strict=True))
     totals = {name: timing + cascade for name, (_, timing, cascade) in parts.items()}
     best = max(totals.values(), key=np.sum)
 

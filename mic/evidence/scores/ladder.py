@@ -77,7 +77,7 @@ def _by_rung(recipes: list[Recipe], data: Collection[str]) -> dict[str, Recipe]:
     ]
     return {rung: recipes[max(bisect(heights, i) - 1, 0)] for i, rung in enumerate(rungs)}
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #9e0a4b7d
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #ce5a85b3
 def _score(model: Model, test: Log, history: Log) -> float:
     terms = likelihood_parts(model, test, history)
     return terms.total / len(terms.log)
@@ -101,13 +101,15 @@ def _paper(job: Job, rival: float) -> tuple[Model, float, str]:
     return model, score, "" if rough is None else "its settings were chosen roughly"
 
 
-def _table(models: dict[str, Model], rungs: list[str], test: Log, train: Log) -> pd.DataFrame:
+def _table(
+    models: dict[str, Model], rungs: list[str], test: Log, train: Log, threads: int | None
+) -> pd.DataFrame:
     """A rung that is not among the `models` repeats the one below."""
     base, order = "poisson", [rung for rung in rungs if rung in models]
     if "arrivals" in models:
         base = str(score_models({"arrivals": models["arrivals"]}, test, train)["score"].idxmax())
     below = dict(zip(order, [base, *order], strict=False))
-    table = score_models(models, test, train, below=below, baseline=base)
+    table = score_models(models, test, train, below=below, baseline=base, threads=threads)
     table.loc["poisson"] = table.loc[base]
     table, shown = table.reindex(["poisson", *rungs, "mic"]), ["score", "gain", "gain_se"]
     table.loc[rungs, shown] = table[shown].ffill()
@@ -120,7 +122,7 @@ def climb_ladder(job: Job) -> Ladder:
     parts = _parts(job.log)
     steps = PooledFit(job if parts is None else replace(job, log=parts[0]))
     recipes = choose_recipes(steps)
-    if parts is None or steps.validation is None:
+    if parts is None or not steps.validated:
         empty = pd.DataFrame(columns=COLUMNS).rename_axis("model")
         return Ladder(empty, recipes[-1], steps.trials, None)
 
@@ -129,6 +131,7 @@ def climb_ladder(job: Job) -> Ladder:
         if rung == "habits" or rung in recipe.terms:
             models[rung] = steps.solve(recipe, LADDER.tolerance, problem).model
     chosen = list(models)[-1]
+    del problem  # it is larger than all else
     if "newcomers" in recipes[-1].terms:
         constant = Recipe(("newcomers",), recipes[-1].strengths, Hours(Rhythm()))
         models["arrivals"] = steps.solve(constant, LADDER.tolerance).model
@@ -140,7 +143,8 @@ def climb_ladder(job: Job) -> Ladder:
         validation["mic"], notes["mic"] = np.nan, "not fitted: it has no place for items"
 
     job.progress.stage("Scoring held-out events")
-    table = _table(models, list(rungs), parts[1], parts[0]).assign(validation=pd.Series(validation))
+    table = _table(models, list(rungs), parts[1], parts[0], job.threads)
+    table = table.assign(validation=pd.Series(validation))
     table = table.assign(note=[notes.get(name, "") for name in table.index]).rename_axis("model")
     better = (
         validation["mic"] > recipes[-1].score and not job.data

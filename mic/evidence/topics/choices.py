@@ -16,7 +16,7 @@ from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog
 from ...optimizer.pooled.hours import day_length
 
-# %% ../../../nbs/09_evidence/70_topics/40_choices.ipynb #5c7e69ef
+# %% ../../../nbs/09_evidence/70_topics/40_choices.ipynb #4a215e99
 class RivalConstants(NamedTuple):
     """Every number that the test of rivalry is built on. None has a unit of time."""
 
@@ -82,7 +82,9 @@ class Choices(NamedTuple):
         log = sample.log.changed(cascade_index=topics, cascades=range(topics.max() + 1), rest=None)
         lines, width = Timelines(log), len(log.cascades)
         rows = lines.order[
-            np.unique(lines.instants[0] * width + lines.cascades, return_index=True)[1]
+            np.unique(
+                lines.instants[0].astype(np.int64) * width + lines.cascades, return_index=True
+            )[1]
         ]
         rows = rows[:: 1 + len(rows) // RIVALS.most_rows]
         users, times = log.user_index[rows], log.times[rows]

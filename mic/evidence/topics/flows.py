@@ -16,7 +16,7 @@ from ...notation.compiled import Floats, Integers, compiled
 from ...notation.events import EventLog
 from ...optimizer.pooled.pair_gains import STRETCHES
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #03c95d0a
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #4660dbd4
 @dataclass(frozen=True)
 class Lags:
     """The boxes of the light model, each given as edges from 0, and who reaches whom."""
@@ -27,115 +27,108 @@ class Lags:
     incoming: Any  #: [target, source]; None if everybody reaches everybody
 
 
-class _Rows(NamedTuple):
-    """Events in the order of the log, each with its features as [event, column]."""
+class _Rings(NamedTuple):
+    """Recent events as [event, topic × ring]. A ring lies between the ends of two boxes."""
 
-    features: sparse.csr_array
-    areas: Floats  # [column], or [topic, column]
+    counts: sparse.csr_array  # a cell may be there several times
+    areas: Floats  # [topic × box]
+    lengths: Floats  # [box]
 
 
 def _background(
     log: EventLog, lines: Timelines, rows: Integers, edges: Floats, duration: float
-) -> _Rows:
-    width, pairs = (
-        len(log.cascades),
-        log.user_index.astype(np.int64) * len(log.cascades) + log.cascade_index,
-    )
-    usual = np.bincount(pairs, minlength=len(log.users) * width).reshape(-1, width)
-    users, topics, times, totals = (
-        log.user_index[rows],
-        log.cascade_index[rows],
-        log.times[rows],
-        usual.sum(axis=0),
-    )
-    mine, columns = usual[users, topics], [usual[users, topics][:, None] / duration]
-    owners = np.unique(pairs, return_inverse=True)[1]
-    for timelines, owner, factor in (
-        (Timelines(log, owners), owners[rows], np.ones(len(rows))),
-        (lines, users, mine / usual.sum(axis=1)[users]),
-        (Timelines(log, log.cascade_index), topics, mine / totals[topics]),
-    ):
-        back = timelines.look_back(owner, times, edges)
-        columns.append((back[:, :1] - back[:, 1:]) * (factor[:, None] / edges[1:]))
-    columns.append(log.columns.to_numpy(float)[rows] * mine[:, None])  # the covariates, if any
-    features = np.hstack(columns, dtype=np.float32)
-    return _Rows(sparse.csr_array(features), np.outer(totals, np.ones(features.shape[1])))
-
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #457a7808
-def _by_source(
-    row: Integers,
-    topic: Integers,
-    ring: Integers,
-    counts: Any,
-    edges: Floats,
-    shape: tuple[int, int],
 ) -> Any:
-    """Features [event, topic × box], from counts in the rings between the boxes' edges."""
+    """[event, column], in single precision. Each column's area is the events of the topic."""
+    width = len(log.cascades)
+    pairs = log.user_index.astype(np.int64) * width + log.cascade_index
+    usual = np.bincount(pairs, minlength=len(log.users) * width).reshape(-1, width)
+    users, topics = log.user_index[rows], log.cascade_index[rows]
+    mine, columns = usual[users, topics], [usual[users, topics][:, None] / duration]
+    for timelines, factor in (
+        (Timelines(log, pairs), np.ones(len(rows))),
+        (lines, mine / usual.sum(axis=1)[users]),
+        (Timelines(log, log.cascade_index), mine / usual.sum(axis=0)[topics]),
+    ):
+        columns.append(timelines.recent(edges).take(rows, axis=0) * (factor[:, None] / edges[1:]))
+    columns.append(log.columns.to_numpy(float)[rows] * mine[:, None])  # the covariates, if any
+    return np.ascontiguousarray(np.hstack(columns, dtype=np.float32))
+
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #d48a38f9
+def _rings(
+    first: Integers, topic: Integers, ring: Integers, counts: Any, areas: Any, edges: Floats
+) -> _Rings:
+    """From entries in order of their events, and each topic's area."""
     boxes = len(edges) - 1
-    rings = sparse.csr_array(
-        (np.float32(counts), (row, topic * boxes + ring)), (shape[0], shape[1] * boxes)
-    )
-    return rings @ sparse.kron(
-        sparse.eye_array(shape[1]), np.triu(np.ones((boxes, boxes))) / edges[1:], "csr"
-    ).astype(np.float32)
+    shape = len(first) - 1, len(areas) * boxes
+    table = sparse.csr_array((np.float32(counts), topic * boxes + ring, first), shape)
+    return _Rings(table, np.repeat(areas, boxes), edges[1:])
 
 
 def _recent(
     lines: Timelines, owners: Integers, times: Floats, edges: Floats, factor: Floats
-) -> _Rows:
+) -> _Rings:
     back = lines.look_back(owners, times, edges)
     which, topic, counts = lines.tally(back[:, 1:].ravel(), back[:, :-1].ravel())
     row, ring = np.divmod(which, len(edges) - 1)
-    features = _by_source(row, topic, ring, counts * factor[row], edges, (len(times), lines.width))
-    return _Rows(
-        features, np.repeat(np.bincount(lines.cascades, minlength=lines.width), len(edges) - 1)
-    )
+    first = np.append(0, np.bincount(row, minlength=len(times)).cumsum())
+    areas = np.bincount(lines.cascades, minlength=lines.width).astype(float)
+    return _rings(first, topic, ring, counts * factor[row], areas, edges)
 
 
-def _from_others(log: EventLog, lines: Timelines, rows: Integers, lags: Lags) -> _Rows:
+def _from_others(log: EventLog, lines: Timelines, rows: Integers, lags: Lags) -> _Rings:
     users, times, edges = log.user_index[rows], log.times[rows], lags.between
     if lags.incoming is None:
         return _recent(
             Timelines(log, 0), 0 * users, times, edges, np.diff(lines.first)[users] / len(log)
         )
     box = lines.inbox(lags.incoming, users, times, edges[-1])
-    row = np.repeat(np.arange(len(rows)), np.diff(box.first))
-    ring = np.searchsorted(edges, times[row] - lines.times[box.event]) - 1
-    features = _by_source(
-        row, lines.cascades[box.event], ring, np.ones(len(row)), edges, (len(rows), lines.width)
-    )
+    ring = np.searchsorted(edges, np.repeat(times, np.diff(box.first)) - lines.times[box.event]) - 1
     reached = np.bincount(lags.incoming.indices, minlength=len(log.users))[log.user_index]
-    return _Rows(
-        features, np.repeat(np.bincount(log.cascade_index, reached, lines.width), len(edges) - 1)
-    )
+    areas = np.bincount(log.cascade_index, reached, lines.width)
+    return _rings(box.first, lines.cascades[box.event], ring, np.ones(len(ring)), areas, edges)
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #7c975729
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #007d31da
 @compiled
-def _fit(first: Integers, column: Integers, value: Any, topics: Integers, areas: Floats) -> Floats:
-    """Turn `value` into each entry's share of its event."""
-    weights, counts = np.empty(areas.shape), np.empty(areas.shape)
-    for topic in range(len(areas)):
-        for j in range(areas.shape[1]):
-            weights[topic, j] = areas[topic, 0] / areas.shape[1] / areas[topic, j]
+def _expect(
+    background: Any, rings: tuple[Any, ...], topics: Integers, heights: Floats, pulls: Floats
+) -> Floats:
+    """The rates under these `heights` [topic, column]. Each feature over its rate is added to `pulls`."""
+    (first, column, count), rates = rings, np.empty(len(topics))
+    for row in range(len(topics)):
+        topic, rate = np.uint32(topics[row]), 0.0
+        for j in range(background.shape[1]):
+            rate += background[row, j] * heights[topic, j]
+        for entry in range(first[row], first[row + 1]):
+            rate += count[entry] * heights[topic, column[entry]]
+        rates[row], inverse = rate, 1 / rate
+        for j in range(background.shape[1]):
+            pulls[topic, j] += background[row, j] * inverse
+        for entry in range(first[row], first[row + 1]):
+            pulls[topic, column[entry]] += count[entry] * inverse
+    return rates
+
+
+def _fit(
+    background: Any, rings: sparse.csr_array, boxes: Any, topics: Integers, areas: Floats
+) -> tuple[Floats, Floats]:
+    """The events [topic, column] of each box, and the share of its event that each entry of `rings` has.
+
+    `boxes` is [box, ring], with the heights of the boxes; the background's columns come first.
+    """
+    column = (rings.indices + background.shape[1]).astype(np.uint32)
+    entries = rings.indptr.astype(np.uint64), column, rings.data
+    weights, transposed = areas[:, :1] / areas.shape[1] / areas, boxes.T.tocsr()
     for step in range(LINKS.steps + 1):
-        counts[:] = 0.0
-        for row in range(len(topics)):
-            own, seen, rate = weights[topics[row]], counts[topics[row]], 0.0
-            for entry in range(np.uint64(first[row]), np.uint64(first[row + 1])):
-                rate += value[entry] * own[np.uint32(column[entry])]
-            inverse = 1 / rate
-            for entry in range(np.uint64(first[row]), np.uint64(first[row + 1])):
-                seen[np.uint32(column[entry])] += value[entry] * inverse
-                if step == LINKS.steps:
-                    value[entry] *= own[np.uint32(column[entry])] / rate
-        for topic in range(len(areas)):
-            for j in range(areas.shape[1]):
-                ratio = counts[topic, j] / areas[topic, j]
-                ratio = min(max(ratio, 1 / LINKS.most_ratio), LINKS.most_ratio)
-                smooth = 1 / LINKS.smooth_ratio < ratio < LINKS.smooth_ratio
-                longer = smooth and LINKS.plain_first <= step < LINKS.steps - LINKS.plain_last
-                weights[topic, j] *= ratio ** (LINKS.lengthening if longer else 1.0)
-    return weights
+        heights, pulls = (transposed @ weights.T).T.copy(), np.zeros(areas.shape)
+        rates, pulls = _expect(background, entries, topics, heights, pulls), (boxes @ pulls.T).T
+        if step < LINKS.steps:
+            ratio = (pulls / areas).clip(1 / LINKS.most_ratio, LINKS.most_ratio)
+            smooth = (1 / LINKS.smooth_ratio < ratio) & (ratio < LINKS.smooth_ratio)
+            longer = LINKS.plain_first <= step < LINKS.steps - LINKS.plain_last
+            weights *= np.where(smooth & longer, ratio**LINKS.lengthening, ratio)
+    sizes = np.diff(rings.indptr)
+    shares = rings.data * heights[topics.repeat(sizes), column] / rates.repeat(sizes)
+    return weights * pulls, shares
 
 # %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #b26385ce
 class Flows(NamedTuple):
@@ -167,11 +160,12 @@ def _noise(shares: Any, topics: Integers, stretch: Integers) -> tuple[Floats, Fl
     lumpiness = np.square(in_time.reshape(-1, width, width)).sum(axis=0).T
     return total**2 / np.maximum(spread, 1e-300), lumpiness
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #c242217b
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #4e1b170b
 def _explained(log: EventLog, lines: Timelines) -> tuple[Integers, Integers]:
     """The events to explain, and for each topic how many events one of them stands for."""
     width = len(log.cascades)
-    rows = lines.order[np.unique(lines.instants[0] * width + lines.cascades, return_index=True)[1]]
+    keys = lines.instants[0].astype(np.int64) * width + lines.cascades
+    rows = lines.order[np.unique(keys, return_index=True)[1]]
     if len(log) <= LINKS.most_rows:
         return rows, np.ones(width, int)
     every = 1 + np.bincount(log.cascade_index, minlength=width) * width // LINKS.most_rows
@@ -186,27 +180,23 @@ def fit_flows(log: EventLog, lags: Lags, duration: float) -> Flows:
     topics, times = log.cascade_index[rows], log.times[rows]
     background = _background(log, lines, rows, lags.slow, duration)
     own = _recent(lines, log.user_index[rows], times, lags.own, np.ones(len(rows)))
-    parts = background, own, (others := _from_others(log, lines, rows, lags))
-    features = sparse.hstack([part.features for part in parts], "csr", np.float32)
-    areas = np.hstack(
-        [np.broadcast_to(part.areas, (width, part.features.shape[1])) for part in parts]
-    )
-    entries = features.indptr.astype(np.int64), features.indices.astype(np.int32), features.data
-    _fit(*entries, topics, areas / every[:, None] + 1.0)
+    parts = own, (others := _from_others(log, lines, rows, lags))
+    rings, slow = sparse.hstack([part.counts for part in parts], "csr"), background.shape[1]
+    steps = [np.tri(len(part.lengths)) / part.lengths[:, None] for part in parts]
+    blocks = [sparse.kron(sparse.eye_array(width), step) for step in steps]
+    boxes = sparse.block_diag([sparse.eye_array(slow), *blocks], "csr")
+    totals = np.outer(np.bincount(log.cascade_index, minlength=width), np.ones(slow))
+    areas = np.hstack([totals, *(np.tile(part.areas, (width, 1)) for part in parts)])
+    by_box, rings.data = _fit(background, rings, boxes, topics, areas / every[:, None] + 1.0)
 
-    shares, sizes = (
-        features[:, background.features.shape[1] :],
-        [x.features.shape[1] for x in (own, others)],
-    )
+    sizes = [len(part.areas) for part in parts]
     source, box = np.hstack([np.divmod(np.arange(size), size // width) for size in sizes])
     events = np.zeros((width, width, 2, box.max() + 1))
-    events[source, :, np.repeat([0, 1], sizes), box] = (
-        (_one_hot(topics, width).T @ shares).toarray().T
-    )
+    events[source, :, np.repeat([0, 1], sizes), box] = by_box[:, slow:].T
     stretch = np.minimum((times - log.start) / log.duration * STRETCHES, STRETCHES - 1).astype(int)
-    variance, lumpiness = _noise(shares @ _one_hot(source, width), topics, stretch)
-    alone = np.diff(own.features.indptr) == 0
+    variance, lumpiness = _noise(rings @ _one_hot(source, width), topics, stretch)
+    alone = np.diff(own.counts.indptr) == 0
     if lags.incoming is not None:
-        alone &= np.diff(others.features.indptr) == 0
+        alone &= np.diff(others.counts.indptr) == 0
     fresh = np.bincount(topics, alone, width).astype(float)
     return Flows(events * every[:, None, None], variance * every**2, lumpiness * every**2, fresh)

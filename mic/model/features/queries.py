@@ -71,7 +71,7 @@ class Past:
         """Of the first window."""
         return self.sample.windows[0, 0]
 
-# %% ../../../nbs/04_model/30_features/30_queries.ipynb #cc25673e
+# %% ../../../nbs/04_model/30_features/30_queries.ipynb #7dbaadba
 class Queries:
     """Users and times, in a past with one window."""
 
@@ -100,14 +100,24 @@ class Rows(Queries):
         sample, lines = past.sample, past.sample.lines
         places = sample.grouped[lines.first[begin] : lines.first[end]]
         self.places = places = places[sample.scored[lines.order[places]]]  #: in `lines`
-        super().__init__(past, lines.owners[places], lines.times[places])
+        self.past, self.common, self.lines = past, past.common, lines
         self.begin, self.end, self.local = begin, end, self.users - begin
-        self.events, self.cascades = lines.order[places], lines.cascades[places]
-        self.own_times = sample.source.times[self.events]  #: before the windows were laid out
-        self.before = lines.instants[0][places]  #: the first event of the same instant
+        self.cascades, self.pace = lines.cascades[places], past.common.pace(self.users, self.times)
         self.new = np.flatnonzero(sample.arrivals[self.before])
         self.tastes = self.local.astype(np.int64) * lines.width + self.cascades  #: flattened
         self.entries: dict[str, Any] = {}  #: by term, once they are built
+
+    # A fit keeps its rows, and needs these only while it builds entries.
+    users = property(lambda self: self.lines.owners[self.places])
+    times = property(lambda self: self.lines.times[self.places])
+    events = property(lambda self: self.lines.order[self.places], doc="In the log.")
+    own_times = property(
+        lambda self: self.past.sample.source.times[self.events],
+        doc="Before the windows were laid out.",
+    )
+    before = property(
+        lambda self: self.lines.instants[0][self.places], doc="The first event of the same instant."
+    )
 
     def latest(self) -> tuple[Integers, Integers, Floats]:
         lines, high = self.lines, self.before

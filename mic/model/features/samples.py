@@ -16,7 +16,7 @@ from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog, laid_out
 from ...notation.logs import Log
 
-# %% ../../../nbs/04_model/30_features/20_samples.ipynb #7f4e19d1
+# %% ../../../nbs/04_model/30_features/20_samples.ipynb #7f573fb5
 @dataclass(frozen=True)
 class Sample:
     """The events of `source` on one clock. No term may reach from one window into the next."""
@@ -61,7 +61,7 @@ class Sample:
     def grouped(self) -> Integers:
         """The positions in `lines`, by user, then cascade, then time."""
         keys = self.lines.owners.astype(np.int64) * self.lines.width + self.lines.cascades
-        return np.argsort(keys, kind="stable")
+        return np.argsort(keys, kind="stable").astype(np.int32)
 
     def window_of(self, order: Integers) -> tuple[Floats, Floats]:
         """The start and the end of the window of the events at these positions in the log."""
@@ -74,7 +74,7 @@ class Sample:
         owners, windows = self.lines.owners, self.source.window_index[self.lines.order]
         return (np.diff(owners, prepend=-1) != 0) | (np.diff(windows, prepend=-1) != 0)
 
-    @cached_property
+    @property
     def gaps(self) -> Floats:
         """For each event of `lines`, the time since its user's last; infinite for an arrival."""
         return np.where(self.arrivals, np.inf, np.diff(self.lines.times, prepend=0))
@@ -97,7 +97,8 @@ class Sample:
     @property
     def own_gaps(self) -> Floats:
         """The gaps between each user's successive instants."""
-        return self.gaps[(self.gaps > 0) & np.isfinite(self.gaps)]
+        gaps = self.gaps
+        return gaps[(gaps > 0) & np.isfinite(gaps)]
 
     @cached_property
     def typical_gap(self) -> float:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['STEADY_COUNT', 'crowd_counts', 'Crowd', 'DrawnIn']
 
-# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #91b70817
+# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #a5f69098
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,46 +18,26 @@ from ..features.offspring import IF_NEW, Children
 from ..features.queries import Common, Past, Queries, Rows
 from ..features.samples import Sample
 from ..features.sparse_sums import DenseEntries, table
-from ..features.timelines import Timelines
+from ..features.timelines import Timelines, add_recent
 from .spontaneous import arrivals, new_until
 from mic.model.terms.term import (
     Blocks,
     Earlier,
     Term,
 )
-from ...notation.compiled import Floats, Integers, compiled, frozen
+from ...notation.compiled import Floats, Integers, frozen
 
-# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #de1d5302
-@compiled
-def _add_recent(
-    timelines: tuple[Integers, Floats, Integers], edges: Floats, sign: int, counts: Any
-) -> None:
-    (first, times, order), back = timelines, np.empty(len(edges), np.int64)
-    for owner in range(len(first) - 1):
-        for k in range(len(edges)):
-            back[k] = first[owner]
-        for event in range(first[owner], first[owner + 1]):
-            for k in range(len(edges)):
-                position = back[k]
-                while times[event] - times[np.uint64(position)] > edges[k]:
-                    position += 1
-                back[k] = position
-            for k in range(1, len(edges)):
-                counts[order[event], k - 1] += sign * (back[0] - back[k])
-
-
+# %% ../../../nbs/04_model/40_terms/60_crowd.ipynb #3fe44a81
 def crowd_counts(sample: Sample, edges: Floats, same_cascade: bool) -> Integers:
     """[event, box]: the events of other users from lag 0 to each edge."""
     log, lines = sample.log, sample.lines
-    everybody = Timelines(log, log.cascade_index if same_cascade else 0)
+    counts = Timelines(log, log.cascade_index if same_cascade else 0).recent(edges)
     first, order = lines.first, lines.order
     if same_cascade:
         order = order[sample.grouped]
         changes = np.diff(log.user_index[order]) | np.diff(log.cascade_index[order])
         first = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(log)]])
-    counts = np.zeros((len(log), len(edges) - 1), np.int32)
-    _add_recent((everybody.first, everybody.times, everybody.order), edges, 1, counts)
-    _add_recent((first, frozen(log.times[order]), order), edges, -1, counts)
+    add_recent((first, frozen(log.times[order]), order), edges, -1, counts)
     return counts
 
 

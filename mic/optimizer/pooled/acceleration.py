@@ -89,7 +89,7 @@ def gain_to_come(objective: list[float]) -> float:
     ratio = np.clip(later / max(earlier, 1e-300), 0.5, 0.9)
     return float(later * ratio / (1 - ratio))
 
-# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #dff9c093
+# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #6b94cfb7
 class Climb(NamedTuple):
     """Where a climb ended."""
 
@@ -119,11 +119,13 @@ def climb(
         first = maximise(problem, point.counts, point.blocks, strengths)
         second = step(first)
         jumped, length = _jump(problem, point, first, second, longest)
-        trial = evaluate(problem, step(jumped), strengths)
+        del first
+        trial = evaluate(problem, jumped := step(jumped), strengths)
         if trial.objective >= point.objective:
             point, longest = trial, longest * (2 if length == longest else 1)
         else:
             point, longest = evaluate(problem, second, strengths), max(2.0, length / 2)
         objective.append(point.objective)
+        del second, jumped, trial
         progress.tick()
     return Climb(point, objective, gain_to_come(objective))

@@ -36,9 +36,12 @@ def _parts(terms: list[Term], begin: int, end: int) -> dict[str, slice]:
     parts = {term.name: term.part(begin, end) for term in terms}
     return {name: part for name, part in parts.items() if part} | {"taste": slice(begin, end)}
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #91dc9781
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #29f6d2fb
 class _Batches:
-    """Some ranges of users, in one process. A term's entries are built when it is first used."""
+    """Some ranges of users, in one process.
+
+    A term's entries are built when it is first used, in place of those that are no longer in use.
+    """
 
     def __init__(
         self, part: tuple[Past, dict[str, Term], Iterable[Any]], threads: int | None
@@ -56,10 +59,12 @@ class _Batches:
         terms = [term for name, term in self.terms.items() if name in blocks]
         for term in terms:
             if term.name not in self.rows[0].entries:
+                for rows in self.rows:
+                    rows.entries = {name: x for name, x in rows.entries.items() if name in blocks}
                 self._build(term)
         return self._each(lambda rows: expect_rows(rows, terms, blocks), self.rows)
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #74ba292f
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #35e6eaff
 EVENTS_PER_BATCH = 12_000
 
 
@@ -73,7 +78,7 @@ class Expectation:
         count = 2 * min(max(1, len(sample) // (2 * EVENTS_PER_BATCH)), 8 + len(sample) // 10**5)
         cuts = np.unique(np.searchsorted(work, np.linspace(0, work[-1], count + 1)))
         self.ranges = np.array(list(pairwise(cuts)))
-        order = lines.order[sample.grouped]
+        order = lines.order[sample.grouped].astype(np.int32)
         self.events = order[sample.scored[order]]  #: of each rate
         self.local = None if means.client else _Batches((past, terms, self.ranges), means.threads)
         self.refresh()

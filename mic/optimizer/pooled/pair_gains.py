@@ -43,7 +43,7 @@ def as_targets(lines: Timelines, rates: Floats, taste: Floats) -> Targets:
     weight, liked = scored / np.subtract(*lines.instants[::-1]), taste[lines.owners, lines.cascades]
     return Targets(lines.first, lines.times.copy(), lines.cascades, weight, inverse, liked, stretch)
 
-# %% ../../../nbs/06_optimizer/60_pooled/40_pair_gains.ipynb #25de81a0
+# %% ../../../nbs/06_optimizer/60_pooled/40_pair_gains.ipynb #2b803f93
 @compiled
 def ratios(
     targets: Targets,
@@ -58,7 +58,9 @@ def ratios(
     """Fill `rows` with the target's events that the source reaches, and `found` [response, row] with r."""
     first, times, cascades, weight, inverse, taste, _ = targets
     begin, end, size = first[source], first[source + 1], 0
-    high, last = begin, -np.inf
+    high, last, scales = begin, -np.inf, np.empty(len(lags))
+    for k in range(len(lags)):
+        scales[k] = 2 / (lags[k] * lags[k] * (end - begin))
     for event in range(first[target], first[target + 1]):
         now = clock[event]
         if now < last or (high + 8 < end and times[high + 8] < now):
@@ -78,7 +80,7 @@ def ratios(
                 count, total = count + 1, total + lag
                 same, same_total = same + alike, same_total + alike * lag
                 cause -= 1
-            scale = 2 * inverse[event] / (lags[k] * lags[k] * (end - begin))
+            scale = inverse[event] * scales[k]
             found[2 * k, size] = (same * lags[k] - same_total) * scale
             found[2 * k + 1, size] = (count * lags[k] - total) * scale * taste[event]
         rows[size] = event
@@ -103,7 +105,7 @@ def _best_share(found: Floats, weight: Floats, rest: float) -> float:
         share = min(max(share + slope / curvature, least), (1 + share) / 2, 0.999)
     return share
 
-# %% ../../../nbs/06_optimizer/60_pooled/40_pair_gains.ipynb #5b47a92f
+# %% ../../../nbs/06_optimizer/60_pooled/40_pair_gains.ipynb #e1a2459b
 @compiled
 def pair_gains(
     targets: Targets,
@@ -113,10 +115,11 @@ def pair_gains(
     lags: Floats,
     depths: Integers,
     tick: float,
+    least: float = 0.0,
 ) -> Floats:
     """For each of the `sources` of one `target`: the best gain, its response, and its ρ.
 
-    `depths` says how many of the `lags` to try for each.
+    `depths` says how many of the `lags` to try for each. A gain of at most `least` may be too low.
     """
     begin, end = targets.first[target], targets.first[target + 1]
     rows, found = np.empty(end - begin, np.int64), np.empty((2 * len(lags), end - begin))
@@ -124,8 +127,9 @@ def pair_gains(
     for event in range(begin, end):
         totals[targets.stretch[event]] += targets.weight[event]
     result, weight = np.zeros((len(sources), 3)), np.empty(end - begin)
+    whole = totals.sum()
     for pair, source in enumerate(sources):
-        tried, rest = lags[: depths[pair]], totals.sum()
+        tried, rest = lags[: depths[pair]], whole
         size = ratios(targets, clock, source, target, tried, tick, rows, found)
         for row in range(size):
             weight[row] = targets.weight[rows[row]]
@@ -133,6 +137,12 @@ def pair_gains(
         for response in range(2 * len(tried) if size > 1 else 0):
             share = _best_share(found[response, :size], weight[:size], max(rest, 0.0))
             if not share:
+                continue
+            most = whole * math.log1p(-share)
+            for row in range(size):  # a bound, at a tenth of the cost of the logarithms
+                y = share / (1 - share) * found[response, row]
+                most += weight[row] * y * (6 + y) / (6 + 4 * y)
+            if most <= max(least, result[pair, 0]):
                 continue
             for stretch in range(STRETCHES):
                 parts[stretch] = totals[stretch] * math.log1p(-share)

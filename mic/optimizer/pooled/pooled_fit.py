@@ -105,7 +105,7 @@ class Fitted(NamedTuple):
     events: dict[str, Floats]  # for each block of weights, the events that each bin accounts for
     background: Floats  # the rates without the terms that were to be set apart
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #e4a68460
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #ef0a7c37
 @dataclass
 class PooledFit:
     """The steps of one job. `analyze` uses them one by one."""
@@ -121,7 +121,7 @@ class PooledFit:
         self.trials: list[dict[str, Any]] = []
         self.chosen = tuple(name for name in ("terms", "shrinkage") if name not in given)
         self.notes: list[str] = []
-        self.validation: tuple[Sample, Sample] | None = None
+        self.validated = False
 
     def _report(self, recipe: Recipe, top: Climb, enough: float) -> FitReport:
         return FitReport(
@@ -184,7 +184,7 @@ class PooledFit:
             self.sample, lay_out(self.sample, self.tick, recipe.hours, self.job.data), self.means
         )
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #f440ec08
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #e3e2bff9
 def _hours(steps: PooledFit, parts: tuple[Sample, Sample] | None) -> Hours:
     given, log = steps.job.given, steps.sample.log
     rhythm = flat_rhythm(log, given.get("period"), given.get("bins"), None)
@@ -218,7 +218,7 @@ def choose_recipes(steps: PooledFit) -> list[Recipe]:
         return [_unchosen(steps, hours)]
 
     job.progress.stage("Choosing the terms")
-    layout, steps.validation = lay_out(parts[0], steps.tick, hours, job.data), parts
+    layout, steps.validated = lay_out(parts[0], steps.tick, hours, job.data), True
     with job.progress.part(share=0.7) as progress:
         fit, check = (Problem(part, layout, steps.means) for part in parts)
         search = TermSearch(fit, check, progress, "shrinkage" in steps.chosen, steps.trials)

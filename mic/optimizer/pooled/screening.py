@@ -19,7 +19,7 @@ from ...notation.labels import is_placeholder
 from .pair_gains import Targets, as_targets, pair_gains
 from ..running.means import Means
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #52081646
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #a8f0223b
 PER_LAG = 8  # sources on a target's short list
 FEWEST_EVENTS = 3  # of a source or a target
 
@@ -110,7 +110,12 @@ def _short_lists(
 
 @compiled
 def _gains(
-    targets: Targets, clock: Floats, tried: tuple[Integers, ...], lags: Floats, tick: float
+    targets: Targets,
+    clock: Floats,
+    tried: tuple[Integers, ...],
+    lags: Floats,
+    tick: float,
+    least: float,
 ) -> Floats:
     """`pair_gains` for sources, users and depths that are `tried`, and are sorted by user."""
     (sources, users, depths), begin = tried, 0
@@ -118,7 +123,14 @@ def _gains(
     for end in range(1, len(users) + 1):
         if end == len(users) or users[end] != users[begin]:
             gains = pair_gains(
-                targets, clock, sources[begin:end], users[begin], lags, depths[begin:end], tick
+                targets,
+                clock,
+                sources[begin:end],
+                users[begin],
+                lags,
+                depths[begin:end],
+                tick,
+                least,
             )
             for row in range(begin, end):
                 for column in range(3):
@@ -148,7 +160,7 @@ def screening_lags(sample: Sample, tick: float, longest: float, screened: bool) 
         else np.array([shortest])
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #341b3fc8
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #54604f23
 class Screen:
     """Finds the pairs with a gain, given the `rates` and `taste` of a model without a network.
 
@@ -219,7 +231,12 @@ class Screen:
 
         def work(users: Integers) -> Floats:
             gains = _gains(
-                self.targets, times, tried := self._pairs(times, users), self.lags, self.tick
+                self.targets,
+                times,
+                tried := self._pairs(times, users),
+                self.lags,
+                self.tick,
+                float(least),
             )
             return np.column_stack([*tried[:2], gains])[gains[:, 0] > least]
 

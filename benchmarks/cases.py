@@ -17,9 +17,9 @@ import pandas as pd
 
 import mic
 from benchmarks import workloads
-from benchmarks.timing import Case, Figures
+from benchmarks.timing import Case, Figures, peak_megabytes
 from mic.evidence.groups.clusters import find_clusters
-from mic.experiments.results import THREAD_LOGS, data_file, real_log
+from mic.experiments.results import data_file, real_log, reply_log
 from mic.notation.items import ITEMS
 from mic.simulator.forums import forum_log
 from mic.simulator.shares import share_log
@@ -40,7 +40,11 @@ def _report(model: mic.Model) -> Figures:
 
 
 def _real(name: str, share: float) -> tuple[mic.EventLog, mic.Graph | None]:
-    log, graph = real_log(name)
+    """A log of the folder `replies` has its threads or links as cascades, and its parents hidden."""
+    if data_file(f"replies/{name}.csv.gz").exists():
+        log, graph = reply_log(name, threads=True).changed(parents=None, replies=None), None
+    else:
+        log, graph = real_log(name)
     return log if share == 1 else log.split(share)[0].active_users(1), graph
 
 
@@ -114,6 +118,20 @@ def hawkes_fit(library: str, name: str, share: float) -> Case:
     return Case(work, describe)
 
 
+def busiest(library: str, name: str, share: float) -> Case:
+    """From times alone, among the 120 busiest users of a reply log: `analyze`, or one fit of ADM4."""
+    whole = reply_log(name).changed(parents=None, replies=None)
+    whole = whole if share == 1 else whole.split(share)[0]
+    log = whole.select(users=whole.counts().nlargest(120).index)
+    if library == "mic":
+        return Case(lambda: JOBS["analyze"](replace(log)), _report)
+    from tick.hawkes import HawkesADM4
+
+    times = [own - log.start for own in mic.to_tick(log)]
+    learner = partial(HawkesADM4, 1 / 3600, max_iter=20, n_threads=os.cpu_count())
+    return Case(lambda: learner().fit(times, end_times=log.duration))
+
+
 def simulation(library: str, users: int, events: float) -> Case:
     """As long as the network takes for so many events, once it has warmed up."""
     model = workloads.network(users)
@@ -144,9 +162,7 @@ def simulation(library: str, users: int, events: float) -> Case:
 
 def write_workload(path: Path, name: str, size: float) -> Case:
     """Simulate or read a log ahead of its fit, so that this adds nothing to the fit's memory."""
-    make = (
-        partial(workloads.real_threads, name) if name in THREAD_LOGS else getattr(workloads, name)
-    )
+    make = getattr(workloads, name)
     return Case(lambda: path.write_bytes(pickle.dumps(make(size))), once=True)
 
 
@@ -158,6 +174,22 @@ def large_job(job: str, path: Path, threads: int | None = None) -> Case:
     if len(log.cascades) > ITEMS.most_cascades:
         JOBS[job](forum_log(300, 70))
     return Case(lambda: JOBS[job](replace(log), graph, threads=threads, **settings), _report)
+
+
+def on_workers(job: str, path: Path, count: int) -> Case:
+    """The same over so many local Dask workers, of one thread each, with the peak memory of the largest."""
+    from distributed import Client
+
+    log, graph, _ = pickle.loads(path.read_bytes())
+    _load_compiled_code(job)
+    client = Client(
+        n_workers=count, threads_per_worker=1, memory_limit=None, dashboard_address=None
+    )
+
+    def describe(model: mic.Model) -> Figures:
+        return _report(model) | {"worker": max(client.run(peak_megabytes).values())}
+
+    return Case(lambda: JOBS[job](replace(log), graph, client=client), describe, once=True)
 
 
 def _shares() -> mic.EventLog:

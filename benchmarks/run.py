@@ -4,7 +4,7 @@ import argparse
 import shutil
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,11 @@ import numpy as np
 from benchmarks import cases
 from benchmarks.page import DOCS, Page
 from benchmarks.timing import Figures, OutOfTime, Stopwatch
-from mic.experiments.results import REAL_LOGS, THREAD_LOGS, data_file
+from mic.experiments.results import REAL_LOGS, REPLY_LOGS, THREAD_LOGS, data_file
 
 JOB_NAMES = {"pooled": "Pooled fit", "analyze": "`analyze`", "default": "Default fit"}
+JOB_WORDS = {"pooled": "pooled fit", "analyze": "`analyze`", "default": "the paper's model"}
+WITH_TRUTH = tuple(dict.fromkeys((*REPLY_LOGS, *THREAD_LOGS, "spikes_ren")))
 
 
 def number(value: float, unit: str = "") -> str:
@@ -31,6 +33,18 @@ def seconds(found: Figures) -> str:
     return found.get("outcome") or number(found["seconds"], " s") + unfinished
 
 
+def gigabytes(found: Figures) -> str:
+    return number(found.get("megabytes", np.nan) / 1000, " GB")
+
+
+def ratio(first: Figures, second: Figures) -> str:
+    return number(first["seconds"] / second["seconds"], "×")
+
+
+def spread(values: list[float]) -> str:
+    return f"{number(np.min(values))} to {number(np.max(values))}"
+
+
 @dataclass
 class Run:
     """One run of the benchmarks. `size` below 1 shrinks every log."""
@@ -39,6 +53,7 @@ class Run:
     page: Page
     folder: Path
     size: float = 1.0
+    done: dict[str, Figures] = field(default_factory=dict)
 
     @cached_property
     def unit(self) -> float:
@@ -58,43 +73,59 @@ class Run:
             self.watch.measure(cases.write_workload, path, name, size * self.size)
         return path
 
-    def large(
-        self, label: str, job: str, path: Path, threads: int | None = None, table: str = "large"
-    ) -> Figures:
-        """Add the row of a job on a workload."""
-        found = self.watch.measure(cases.large_job, job, path, threads, fresh=True, limit=600)
-        cells = {"Work": label, "Time": self.timed(found)}
-        cells |= {name.title(): f"{found[name]:,}" for name in ("events", "users") if name in found}
-        cells["Peak memory"] = number(found.get("megabytes", np.nan) / 1000, " GB")
-        self.page.add(table, cells)
-        return found
+    def large(self, label: str, *job: Any, case: Any = cases.large_job) -> Figures:
+        """Add the row of a job on a workload, unless this run has measured it."""
+        if label not in self.done:
+            found = self.done[label] = self.watch.measure(case, *job, fresh=True, limit=3600)
+            cells = {"Work": label, "Time": self.timed(found)}
+            cells |= {
+                name.title(): f"{found[name]:,}" for name in ("events", "users") if name in found
+            }
+            self.page.add("large", cells | {"Peak memory": gigabytes(found)})
+            self.watch.close()
+        return self.done[label]
 
-    @cached_property
-    def elysee(self) -> Figures:
-        """The pooled fit that the ratios of scale refer to."""
-        return self.large(
-            "Size of élysée2017: pooled fit", "pooled", self.workload("elysee_size", 1)
-        )
+    def elysee(self, job: str, times: int = 1) -> Figures:
+        """A job at the size of élysée2017, or at ten `times` that."""
+        label = f"{'Size of' if times == 1 else 'Ten times'} élysée2017: {JOB_WORDS[job]}"
+        return self.large(label, job, self.workload("elysee_size", times))
 
-    def ratio(self, label: str, key: str, first: Figures, second: Figures) -> None:
-        value = first.get(key, np.nan) / second.get(key, np.nan)
-        self.page.add("scaling", {"Ratio": label, "Measured": number(value, "×")})
+    def headline(self, work: str, measured: str, goal: str) -> None:
+        self.page.add("headline", {"Work": work, "Measured": measured, "Goal": goal})
 
 
 def jobs(run: Run) -> None:
     for job in cases.JOBS:  # loads the compiled code
         run.watch.measure(cases.whole_job, job, "github", False, 0.05, limit=300)
-    for name in REAL_LOGS if run.size == 1 else ("music2", "reddit"):
+    analyses = []
+    for name in (*REAL_LOGS, *WITH_TRUTH) if run.size == 1 else ("music2", "reddit", "r_devel"):
         has_graph = data_file(f"{name}_graph.csv").exists()
         for with_graph in (True, False) if has_graph else (False,):
             found = {
                 job: run.watch.measure(cases.whole_job, job, name, with_graph, run.size)
-                for job in cases.JOBS
+                for job in (("analyze",) if name in WITH_TRUTH else cases.JOBS)
             }
             cells = {"Log": f"{name}, with its graph" if with_graph else name}
             for size in ("events", "users", "topics"):
                 cells[size.title()] = f"{max(each.get(size, 0) for each in found.values()):,}"
-            run.page.add("jobs", cells | {JOB_NAMES[job]: run.timed(found[job]) for job in found})
+            cells |= {JOB_NAMES[x]: run.timed(found[x]) if x in found else "" for x in cases.JOBS}
+            run.page.add("jobs", cells)
+            analyses.append(found["analyze"]["seconds"] / run.unit)
+    run.headline("`analyze`, each real log", f"{spread(analyses)} url fits", "20 or fewer")
+
+
+def adm4(run: Run) -> None:
+    ratios = []
+    for name in REPLY_LOGS:
+        ours, theirs = (
+            run.watch.measure(cases.busiest, x, name, run.size) for x in ("mic", "tick")
+        )
+        ratios.append(ours["seconds"] / theirs["seconds"])
+        cells = {"Log": name, "Events": f"{ours.get('events', 0):,}"}
+        run.page.add("adm", cells | {"`analyze`": seconds(ours), "One ADM4 fit": seconds(theirs)})
+    work = "`analyze`, the 120 busiest users of each reply log, against one ADM4 fit"
+    run.headline(work, f"{spread(ratios)} of its time", "half")
+    run.watch.close()
 
 
 def peers(run: Run) -> None:
@@ -105,7 +136,7 @@ def peers(run: Run) -> None:
             if library == "mic":
                 ours = found
             else:
-                cells["mic is faster by"] = number(found["seconds"] / ours["seconds"], "×")
+                cells["mic is faster by"] = ratio(found, ours)
             score = f"{found['log_likelihood']:,.2f}" if "log_likelihood" in found else ""
             cells.setdefault("mic is faster by", "")
             run.page.add("peers", cells | {"Log-likelihood": score.replace("-", "−")})
@@ -113,22 +144,16 @@ def peers(run: Run) -> None:
 
 
 def large(run: Run) -> None:
-    both, path = run.elysee, run.workload("elysee_size", 1)
-    alone = run.large("Size of élysée2017: pooled fit on one thread", "pooled", path, 1)
-    run.ratio("Time on one thread, to that on all cores", "seconds", alone, both)
-    run.large("Size of élysée2017: `analyze`", "analyze", path)
-    run.large("Size of élysée2017: the paper's model", "default", path)
+    path, both = run.workload("elysee_size", 1), run.elysee("analyze")
+    fits = number(both["seconds"] / run.unit)
+    run.headline("`analyze`, élysée2017's size", f"{fits} url fits, {gigabytes(both)}", "80, 1 GB")
+    alone = run.large("Size of élysée2017: `analyze` on one thread", "analyze", path, 1)
+    run.headline("`analyze`, two threads against one", ratio(alone, both), "1.7×")
+    run.elysee("pooled")
+    run.elysee("default")
     run.large("Users who mostly act once: pooled fit", "pooled", run.workload("mostly_once", 1))
-    run.watch.close()
-
-
-def threads(run: Run) -> None:
-    for name in THREAD_LOGS if run.size == 1 else ():
-        run.large(f"{name}: `analyze`", "analyze", run.workload(name, 1), table="threads")
-    path = run.workload("threads", 1)
-    run.large("100,000 simulated threads: pooled fit", "pooled", path, table="threads")
-    run.large("100,000 simulated threads: `analyze`", "analyze", path, table="threads")
-    run.watch.close()
+    for job in ("pooled", "analyze"):
+        run.large(f"100,000 threads: {JOB_WORDS[job]}", job, run.workload("threads", 1))
 
 
 def groups(run: Run) -> None:
@@ -140,11 +165,19 @@ def groups(run: Run) -> None:
 
 
 def tenfold(run: Run) -> None:
-    both = run.elysee
-    ten = run.large("Ten times élysée2017: pooled fit", "pooled", run.workload("elysee_size", 10))
-    run.ratio("Time at ten times the size", "seconds", ten, both)
-    run.ratio("Memory at ten times the size", "megabytes", ten, both)
-    run.watch.close()
+    run.headline("Ten times élysée2017: pooled fit", gigabytes(run.elysee("pooled", 10)), "4 GB")
+    one, ten = run.elysee("analyze"), run.elysee("analyze", 10)
+    measured = f"{ratio(ten, one)} the time, {gigabytes(ten)}"
+    run.headline("Ten times élysée2017: `analyze`", measured, "13×, 6 GB")
+
+
+def workers(run: Run) -> None:
+    alone, path = run.elysee("analyze", 10), run.workload("elysee_size", 10)
+    label = "Ten times élysée2017: `analyze` on four workers"
+    largest = run.large(label, "analyze", path, 4, case=cases.on_workers).get("worker", np.nan)
+    share = number(largest / alone.get("megabytes", np.nan))
+    measured = f"{number(largest / 1000, ' GB')}, {share} of the single process"
+    run.headline("Ten times élysée2017: the largest of four workers", measured, "half")
 
 
 def simulations(run: Run) -> None:
@@ -183,9 +216,11 @@ def waits(run: Run) -> None:
     for job in ("pooled", "default", "analyze") if run.size == 1 else ("pooled",):
         name = JOB_NAMES[job]
         found = run.watch.measure(cases.first_run, job)
-        run.page.add(
-            "waits", {"Wait": f"{name}, first run after installing", "Time": seconds(found)}
-        )
+        if job == "analyze":
+            run.headline("The first `analyze` after installing", seconds(found), "15 s")
+        else:
+            wait = f"{name}, first run after installing"
+            run.page.add("waits", {"Wait": wait, "Time": seconds(found)})
 
 
 def report(run: Run) -> None:
@@ -198,10 +233,8 @@ def report(run: Run) -> None:
         run.page.add("report", cells | {name: number(x, " s") for name, x in waits.items()})
 
 
-SECTIONS = {
-    each.__name__: each
-    for each in (jobs, large, threads, groups, peers, simulations, reading, tenfold, waits, report)
-}
+QUICK = jobs, adm4, large, waits, groups, peers, simulations, reading, report
+SECTIONS = {each.__name__: each for each in (*QUICK, tenfold, workers)}
 
 
 def main() -> None:
@@ -209,7 +242,7 @@ def main() -> None:
     parser.add_argument(
         "sections", nargs="*", help=f"some of {', '.join(SECTIONS)}; by default all"
     )
-    parser.add_argument("--minutes", type=float, default=45, help="stop after this long")
+    parser.add_argument("--minutes", type=float, default=180, help="stop after this long")
     parser.add_argument("--small", action="store_true", help="try it on small logs; change no file")
     flags = parser.parse_args()
     if unknown := set(flags.sections) - set(SECTIONS):

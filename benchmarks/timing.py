@@ -30,7 +30,7 @@ class OutOfTime(Exception):
     """The whole run has used up its time."""
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
@@ -50,7 +50,7 @@ def _measure(prepare: Callable[..., Case], *arguments: Any) -> Figures:
         if case.once or not compiler.done or compiler.duration < 0.05 * taken[0]:
             timings.append(taken)
     seconds, processor = sorted(timings)[(len(timings) - 1) // 2]
-    figures = {"seconds": seconds, "cores": processor / seconds, "megabytes": _peak_megabytes()}
+    figures = {"seconds": seconds, "cores": processor / seconds, "megabytes": peak_megabytes()}
     return figures | case.describe(result)
 
 

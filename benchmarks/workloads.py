@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import sparse
 
 import mic
-from mic.experiments.results import reply_log
 from mic.simulator.forums import forum_log
 
 DAY = 86_400.0
@@ -80,11 +79,6 @@ def threads(size: float = 1) -> tuple[mic.EventLog, None, dict]:
     log = forum_log(round(100_000 * size), round(20_000 * size), replies=0.82)
     events = log.user_index, log.times, log.item_index, log.users, log.items
     return mic.EventLog(*events, log.start, log.end, log.origin, log.unit), None, {}
-
-
-def real_threads(name: str, size: float = 1) -> tuple[mic.EventLog, None, dict]:
-    """A real log whose cascades are its threads or links, whatever the `size`. Its parents are hidden."""
-    return replace(reply_log(name, threads=True), parents=None, replies=None), None, {}
 
 
 def network(users: int) -> mic.Model:

@@ -4,9 +4,8 @@
 __all__ = ['Turns', 'PAIR', 'MEETING', 'FLOORS', 'REASONS', 'discount_locks', 'weigh_meetings', 'Rivals', 'EdgeTest',
            'find_edges']
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #f7aae4ad
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #bf23e408
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,11 +19,11 @@ from .pair_method import PAIRS
 from .threads import ThreadTurns, beyond_dealing
 from ...notation.compiled import Floats, Integers
 from ...optimizer.pooled.pair_gains import pair_gains
-from ...optimizer.pooled.screening import Screen
+from ...optimizer.pooled.screening import Candidates, Screen
 from ...optimizer.running.means import Means
 from ...optimizer.running.progress import Progress
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #dab42469
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #fe39fc35
 Turns = Exchanges | ThreadTurns
 PAIR, MEETING = ["source", "target"], ["shift", "source", "target"]
 FLOORS = {"prompt": PAIRS.least_gain, "exchange": PAIRS.remarkable_exchange}
@@ -54,26 +53,24 @@ def _in_order(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _allowed(screen: Screen, sources: Any, targets: Any) -> Any:
-    allowed = screen.active[sources] & screen.active[targets]
-    if screen.incoming is None or not len(allowed):
-        return allowed
-    return allowed & (screen.incoming[np.asarray(targets), np.asarray(sources)] != 0)
-
-
-def _either_way(screen: Screen, talks: pd.DataFrame) -> pd.DataFrame:
+def _either_way(candidates: Candidates, talks: pd.DataFrame) -> pd.DataFrame:
     ends = talks[PAIR].to_numpy().T
-    return talks[_allowed(screen, *ends) | _allowed(screen, *ends[::-1])]
+    return talks[candidates.allow(*ends) | candidates.allow(*ends[::-1])]
 
 
-def _one_set(data: tuple[Screen, Turns], job: tuple[str, int]) -> pd.DataFrame:
-    """The exchanges or the prompts of the shift with this number."""
-    (screen, exchanges), (statistic, shift) = data, job
-    offsets = exchanges.shifts.offsets
-    offset = np.sign(shift) * [0.0, *offsets[offsets > 0]][abs(shift)]
-    if statistic == "exchange":
-        return _either_way(screen, exchanges.weigh(offset)).assign(shift=shift)
-    clock = exchanges.shifts.clock(screen.targets.times, offset)
+def _offset(shifts: Shifts, number: int) -> float:
+    return np.sign(number) * [0.0, *shifts.offsets[shifts.offsets > 0]][abs(number)]
+
+
+def _exchanges(data: tuple[Turns, Candidates], shift: int) -> pd.DataFrame:
+    exchanges, candidates = data
+    table = exchanges.weigh(_offset(exchanges.shifts, shift))
+    return _either_way(candidates, table).assign(shift=shift)
+
+
+def _prompts(data: tuple[Screen, Shifts], shift: int) -> pd.DataFrame:
+    screen, shifts = data
+    clock = shifts.clock(screen.targets.times, _offset(shifts, shift))
     return joint_gains(screen, clock, PAIRS.least_gain, 1).assign(shift=shift)
 
 
@@ -86,12 +83,11 @@ def weigh_meetings(
     """
     offsets = exchanges.shifts.offsets
     sets, numbers = len(offsets), range((offsets > 0).sum() + 1)
-    jobs = [("exchange", number) for number in numbers]
-    jobs += [("prompt", shift) for number in numbers for shift in dict.fromkeys([number, -number])]
-    progress.stage("Testing pairs of users", len(jobs), "sets", fills=True)
+    signed = [shift for number in numbers for shift in dict.fromkeys([number, -number])]
+    progress.stage("Testing pairs of users", len(numbers) + len(signed), "sets", fills=True)
     exchanges.learn(means)
-    tables = means.spread(_one_set, (screen, exchanges), jobs, progress)
-    turns, gains = tables[: len(numbers)], tables[len(numbers) :]
+    turns = means.spread(_exchanges, (exchanges, screen.candidates), numbers, progress)
+    gains = means.spread(_prompts, (screen, exchanges.shifts), signed, progress)
     prompts, talks = (pd.concat(parts, ignore_index=True) for parts in (gains, turns))
     prompts["prompt"] = discount_locks(prompts, "gain", "joint", FLOORS["prompt"], sets)
     if isinstance(exchanges, ThreadTurns):
@@ -104,7 +100,7 @@ def weigh_meetings(
     talks = _in_order(talks).drop(columns="turned").drop_duplicates(MEETING)
     talks["exchange"] = discount_locks(talks, "exchange", "exchange", FLOORS["exchange"], sets)
     deals = [
-        _either_way(screen, table).assign(shift=number)
+        _either_way(screen.candidates, table).assign(shift=number)
         for number, table in enumerate(exchanges.dealt(means), sets)
     ]
     talks = pd.concat([talks, *deals], ignore_index=True)
@@ -205,7 +201,7 @@ def _classified(pairs: pd.DataFrame, screen: Screen, exchanges: Turns, unit: flo
         guess_back=guesses["back"],
     )
 
-# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #4e986a35
+# %% ../../../nbs/09_evidence/64_pairs/70_edges.ipynb #ef60769d
 REASONS = {
     "reverse": "the target leads, and the source follows",
     "together": "the two coincide, with no sign of taking turns",
@@ -227,7 +223,7 @@ def _edge_rows(
     }
     reverse = pairs.rename(columns=swapped).assign(guess=pairs["guess_back"])
     rows = pd.concat([pairs, reverse])
-    rows = rows[_allowed(screen, rows["source"].to_numpy(), rows["target"].to_numpy())]
+    rows = rows[screen.candidates.allow(rows["source"].to_numpy(), rows["target"].to_numpy())]
     sure = rows["forwards"] >= PAIRS.sure
     evidence, directed, q = (
         pairs["evidence"].to_numpy(),

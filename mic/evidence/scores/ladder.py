@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['COLUMNS', 'LADDER', 'LadderConstants', 'Ladder', 'climb_ladder']
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #05c2e5ef
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #708ddb67
 import warnings
 from bisect import bisect
 from collections.abc import Collection
@@ -26,6 +26,7 @@ from ...optimizer.jobs import MIN_EVENTS_TO_CHOOSE, Job
 from ...optimizer.paper.rough_fit import rough_fit
 from ...optimizer.pooled.hours import Hours
 from ...optimizer.pooled.pooled_fit import PooledFit, Recipe, choose_recipes
+from ...optimizer.running.threads import give_back_memory
 
 # %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #5182d166
 COLUMNS = ["score", "gain", "gain_se", "step", "step_se", "validation", "chosen", "note"]
@@ -77,7 +78,7 @@ def _by_rung(recipes: list[Recipe], data: Collection[str]) -> dict[str, Recipe]:
     ]
     return {rung: recipes[max(bisect(heights, i) - 1, 0)] for i, rung in enumerate(rungs)}
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #ce5a85b3
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #bef5674a
 def _score(model: Model, test: Log, history: Log) -> float:
     terms = likelihood_parts(model, test, history)
     return terms.total / len(terms.log)
@@ -132,6 +133,7 @@ def climb_ladder(job: Job) -> Ladder:
             models[rung] = steps.solve(recipe, LADDER.tolerance, problem).model
     chosen = list(models)[-1]
     del problem  # it is larger than all else
+    give_back_memory()
     if "newcomers" in recipes[-1].terms:
         constant = Recipe(("newcomers",), recipes[-1].strengths, Hours(Rhythm()))
         models["arrivals"] = steps.solve(constant, LADDER.tolerance).model

@@ -16,7 +16,7 @@ from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog, laid_out
 from ...notation.logs import Log
 
-# %% ../../../nbs/04_model/30_features/20_samples.ipynb #7f573fb5
+# %% ../../../nbs/04_model/30_features/20_samples.ipynb #5df531b5
 @dataclass(frozen=True)
 class Sample:
     """The events of `source` on one clock. No term may reach from one window into the next."""
@@ -31,9 +31,9 @@ class Sample:
         return cls(log, *laid_out(log, gap, multiple, regular=True))
 
     def split(self, share: float) -> tuple[Self, Self]:
-        """The first `share`, and the rest: of one window's events, or of the windows."""
+        """The first `share` of one window's events, or of the windows, and the rest; to be fitted."""
         if len(self.windows) == 1:
-            early, late = self.source.split(share)
+            early, late = self.source.changed(parents=None, replies=None).split(share)
             return self.of(early), self.of(late.with_history(early))
         count = np.clip(round(share * len(self.windows)), 1, len(self.windows) - 1)
         source: Any = self.source

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['EVENTS_PER_BATCH', 'expect_rows', 'Expectation']
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #9ed9347c
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #6cd33cf6
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
@@ -15,6 +15,7 @@ from ...model.features.sparse_sums import close_ledger, open_ledger
 from ...model.terms.term import Blocks, Term
 from ...notation.compiled import Floats
 from ..running.means import Means
+from ..running.threads import give_back_memory
 from ..running.workers import Workers, count_workers
 
 # %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #882d6975
@@ -36,7 +37,7 @@ def _parts(terms: list[Term], begin: int, end: int) -> dict[str, slice]:
     parts = {term.name: term.part(begin, end) for term in terms}
     return {name: part for name, part in parts.items() if part} | {"taste": slice(begin, end)}
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #29f6d2fb
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #81b7018c
 class _Batches:
     """Some ranges of users, in one process.
 
@@ -50,6 +51,7 @@ class _Batches:
         self.rows = self._each(lambda users: Rows(self.past, *users), ranges)
 
     def _build(self, term: Term) -> None:
+        give_back_memory()
         prepared = term.prepare(self.past, self._each)
         self._each(
             lambda rows: rows.entries.update({term.name: term.entries(rows, prepared)}), self.rows

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['UNUSED', 'in_order', 'sample_of', 'Recipe', 'Fitted', 'PooledFit', 'choose_recipes', 'fit_pooled']
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #b275c994
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #bc3f357e
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ from .layout import lay_out
 from .maximisation import Problem
 from .term_search import STAGE_TOLERANCE, TERMS, TermSearch
 from ..running.means import Means
-from ..running.threads import serial_blas
+from ..running.threads import give_back_memory, serial_blas
 
 # %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #043b55c9
 UNUSED = ("tau", "beta", "prior", "penalty", "scales", "emphasis", "changes")
@@ -105,7 +105,7 @@ class Fitted(NamedTuple):
     events: dict[str, Floats]  # for each block of weights, the events that each bin accounts for
     background: Floats  # the rates without the terms that were to be set apart
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #ef0a7c37
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #0207f74d
 @dataclass
 class PooledFit:
     """The steps of one job. `analyze` uses them one by one."""
@@ -180,6 +180,7 @@ class PooledFit:
     def problem_for(self, recipe: Recipe) -> Problem:
         """The problem of all the events."""
         self.job.progress.stage("Fitting")
+        give_back_memory()
         return Problem(
             self.sample, lay_out(self.sample, self.tick, recipe.hours, self.job.data), self.means
         )

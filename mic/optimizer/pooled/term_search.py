@@ -79,7 +79,7 @@ def tune(
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #e5e13e33
+# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #34acf36f
 STAGE_TOLERANCE = 3e-4  # per event
 LEAST_GAIN, NARROW_GAIN = 5e-4, 0.02  # per event
 # The rounds of the base, the first term and each later one, which starts from the rung below.
@@ -92,7 +92,7 @@ class Rung(NamedTuple):
     terms: tuple[str, ...]
     strengths: Strengths
     blocks: Blocks
-    rates: Floats  # of the events that were fitted
+    rates: Floats  # of the events that were fitted; only the top rung keeps them
     score: float  # per validation event
     log_rates: Floats  # of the validation events
 
@@ -151,5 +151,7 @@ class TermSearch:
                 rungs[-1] = max(best, again, key=lambda rung: rung.score)
                 gain, error, kept = self._judge(rung, rungs[-1])
             self._record(term, rung, gain, error, kept := must or kept)
-            rungs += [rung] * kept
+            if kept:
+                rungs[-1:] = rungs[-1]._replace(rates=np.empty(0)), rung
+            del best, rung
         return rungs

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['LARGE', 'Means']
 
-# %% ../../../nbs/06_optimizer/10_running/40_means.ipynb #da8d5849
+# %% ../../../nbs/06_optimizer/10_running/40_means.ipynb #60aff910
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from functools import cached_property, partial
 from typing import Any
 
 from .progress import Progress
-from .threads import serial_blas, usual_threads
+from .threads import give_back_memory, serial_blas, usual_threads
 from .workers import Workers, count_workers
 
-# %% ../../../nbs/06_optimizer/10_running/40_means.ipynb #6dd11d84
+# %% ../../../nbs/06_optimizer/10_running/40_means.ipynb #ad80ea84
 LARGE = 200_000  # parameters
 
 
@@ -40,6 +40,7 @@ def _on_a_worker(
     part: tuple[Any, int], work: Callable[..., Any], hands: list[list[Any]]
 ) -> list[Any]:
     data, number = part
+    give_back_memory()
     return _on_threads(partial(work, data), hands[number], len(hands[number]) or 1, Progress())
 
 
@@ -77,6 +78,7 @@ class Means:
     ) -> list[Any]:
         """`work(data, item)` for each of `items`, in order. A process runs the `most` at once."""
         items, progress = list(items), progress or Progress()
+        give_back_memory()
         if not (self.client and items):
             threads = min(self.threads or usual_threads(), most)
             return _on_threads(partial(work, data), items, threads, progress)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['KEPT_FOR', 'T', 'Stages']
 
-# %% ../../../nbs/06_optimizer/10_running/50_stages.ipynb #c9464ea6
+# %% ../../../nbs/06_optimizer/10_running/50_stages.ipynb #2e5c2b12
 import hashlib
 import os
 import pickle
@@ -24,8 +24,9 @@ import scipy
 
 from ...model.storage import atomic_write
 from .progress import Progress
+from .threads import give_back_memory
 
-# %% ../../../nbs/06_optimizer/10_running/50_stages.ipynb #b6bfcbeb
+# %% ../../../nbs/06_optimizer/10_running/50_stages.ipynb #a3d3bbc4
 KEPT_FOR = 7 * 86_400
 T = TypeVar("T")
 
@@ -94,6 +95,7 @@ class Stages:
         self.progress.phase(title, span[0], span[1], bool(content))
         if content:
             self.progress.note(f"{title}, {name}, is taken from an earlier run of the same job.")
+        give_back_memory()
         result = pickle.loads(content) if content else work()
         if path:
             self.files.append(path)

@@ -197,12 +197,13 @@ def _shares() -> mic.EventLog:
     return mic.read_events(path, keep=["platform"], drop_duplicates=True)
 
 
+def _contrast_halves(log: mic.EventLog) -> Any:
+    return mic.contrast(log, by="platform", between=(log.start + log.end) / 2)
+
+
 STUDIES: dict[str, tuple[Any, Any]] = {
     "german_shares: `flows`": (_shares, partial(mic.flows, by="platform")),
-    "german_shares: `contrast`": (
-        _shares,
-        partial(mic.contrast, by="platform", between="2021-09-12"),
-    ),
+    "german_shares: `contrast`": (_shares, _contrast_halves),
     "german_shares: `findings.clusters`": (_shares, partial(find_clusters, fdr=0.1)),
     "microwave: `findings.rivals`": (lambda: real_log("microwave")[0], None),
     "100,000 simulated links, five groups: `flows`": (

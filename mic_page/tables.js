@@ -3,11 +3,13 @@ import { address, button, counted, folded, link, make, save } from "dom.js";
 
 const PAGE = 15;
 const LONG_WORD = /\S{16}/;
+const SHORT = 7; // letters that stay on one line, as in "< 0.001"
 
 function cell(column, row) {
   const text = column.at(row);
   const content = text && (column.of ? link(column.of, text) : make("bdi", {}, text));
-  const span = make("span", LONG_WORD.test(text) ? { class: "long" } : {}, content);
+  const kind = LONG_WORD.test(text) ? "long" : text.length <= SHORT ? "short" : "";
+  const span = make("span", kind ? { class: kind } : {}, content);
   return make("td", { "data-label": column.heading }, span);
 }
 

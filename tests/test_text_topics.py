@@ -9,6 +9,8 @@ import pytest
 
 import mic
 from mic.commands.cli import main
+from mic.evidence.sentences import SORTED_BY_WORDS
+from mic.simulator.forums import forum_log
 from tests.forms import read
 from tests.test_archives import EXPECTED, EXPORTS
 
@@ -126,3 +128,29 @@ def test_the_report_shows_typical_posts_as_text(tmp_path):
         report.count(" &lt;script&gt;</li>") == 6
         and "2 topics by their words, with seed 3" in report
     )
+
+
+def test_near_copies_are_shown_once():
+    frame, _ = posts()
+    copies = frame[:30].assign(text=[f"bean slug seed spade x{n}" for n in range(30)], time=200)
+    shown = mic.read_events(pd.concat([frame, copies]), tags="topics", topics=2).columns
+    shown = shown["typical post"].dropna()
+    assert len(shown) == 6 and shown.str.contains(" x").sum() == 1
+
+
+@pytest.mark.filterwarnings("ignore::mic.MicWarning")
+def test_links_that_come_of_splitting_one_story_carry_a_caution():
+    log, rng = forum_log(300, 30), np.random.default_rng(0)
+    stories = rng.integers(0, 3, len(log.items))[log.item_index]
+    halves = 2 * stories + rng.integers(0, 2, len(log))
+    frame = pd.DataFrame({"user": log.user_index, "time": log.times, "text": halves.astype(str)})
+    by_text = mic.analyze(mic.read_events(frame, tags="topics", topic_model=halves))
+    assert by_text.links["supported"].any() and SORTED_BY_WORDS in by_text.sentences()
+    assert "sorted into topics by their text" in by_text.methods()
+    as_given = mic.analyze(mic.read_events(frame, cascade="text"))
+    assert as_given.links["supported"].any() and SORTED_BY_WORDS not in as_given.sentences()
+
+
+def test_a_log_too_short_to_choose_on_claims_no_validation():
+    found = mic.analyze(mic.read_events(posts(count=12)[0], tags="topics"))
+    assert not found.model.report.chosen and "validation" not in found.methods()

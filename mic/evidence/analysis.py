@@ -77,10 +77,11 @@ def sort_out(log: Log, topics: int | None, rest: str | None) -> tuple[Log, Any]:
         )
     return log.changed(notes=(*log.notes, *notes)) if notes else log, linkable
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #1ebbe1b0
+# %% ../../nbs/09_evidence/90_analysis.ipynb #e49cea49
 def _best_model(steps: PooledFit, ladder: Ladder, graph: Any, problem: Problem | None) -> Model:
     """Of all the events."""
     job, steps.trials = steps.job, ladder.trials
+    steps.chosen = steps.chosen if ladder.trials else ()
     if ladder.paper is None:
         return steps.solve(ladder.recipe, problem=problem).model
     with warnings.catch_warnings():

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Findings']
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #38f25b44
+# %% ../../nbs/09_evidence/85_findings.ipynb #18d692eb
 import html
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +28,7 @@ from ..notation.events import EventLog
 from ..notation.labels import locate
 from ..notation.logs import Log
 from ..notation.sequences import as_events
+from ..notation.text import TYPICAL
 from ..optimizer.pooled.pooled_fit import sample_of
 from ..optimizer.pooled.screening import FEWEST_EVENTS
 
@@ -35,7 +36,7 @@ from ..optimizer.pooled.screening import FEWEST_EVENTS
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #1cba56b8
+# %% ../../nbs/09_evidence/85_findings.ipynb #b4ae854b
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
@@ -221,9 +222,7 @@ class Findings:
     def methods(self) -> str:
         """A paragraph for a paper, with the version, the settings, the seed and the log's fingerprint."""
         whole = self.log if self.whole is None else self.whole
-        return about_methods(
-            self.log, whole, self.tests, self.model.variant, self.fdr, self.settings or {}
-        )
+        return about_methods(self.log, whole, self.tests, self.model, self.fdr, self.settings or {})
 
     def timeline(self) -> EventLog:
         """The events on one clock, with any sequences end to end, for pictures."""
@@ -250,7 +249,7 @@ class Findings:
                 if (self.tests.edges.threaded or has_parents(self.log)) and self.responses
                 else sentences.about_least_share(self.edges, len(self.log), self.fdr)
             ),
-            *sentences.about_links(self.links, self.fdr),
+            *sentences.about_links(self.links, self.fdr, TYPICAL in self.log.columns),
             *study_sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),
             *sentences.about_scores(self.scores, bool(self.tests.edges.pairs), items),

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['fingerprint', 'in_words', 'about_methods']
 
-# %% ../../nbs/09_evidence/83_methods.ipynb #8f6383d0
+# %% ../../nbs/09_evidence/83_methods.ipynb #2e43baf4
 import hashlib
 import json
 from datetime import date
@@ -14,10 +14,11 @@ import numpy as np
 from .. import __version__
 from .sentences import lag_in_words
 from .testing import Tests
+from ..model.parameters import Model, report_of
 from ..notation.logs import Log
-from ..notation.text import counted
+from ..notation.text import TYPICAL, counted
 
-# %% ../../nbs/09_evidence/83_methods.ipynb #f9e552f3
+# %% ../../nbs/09_evidence/83_methods.ipynb #6a3b57a9
 def fingerprint(log: Log) -> str:
     """The first 16 hexadecimal digits of a SHA-256."""
     digest, keys = hashlib.sha256(), [log.times, log.window_index]
@@ -49,7 +50,7 @@ def in_words(**arguments: Any) -> dict[str, str]:
 
 
 def about_methods(
-    log: Log, whole: Log, tests: Tests, variant: str, fdr: float, settings: dict[str, str]
+    log: Log, whole: Log, tests: Tests, model: Model, fdr: float, settings: dict[str, str]
 ) -> str:
     """Of the analysis of `log`, which was taken from `whole`."""
     edges, links = tests.edges, tests.links
@@ -60,6 +61,7 @@ def about_methods(
         f"{__version__}, which builds on the Mixture of Interacting Cascades model (Abel et al., "
         f"arXiv:2506.12842), using analyze({given}).",
         f"Of those events, {len(log):,} were used." * (len(log) < len(whole)),
+        "The posts were sorted into topics by their text." * (TYPICAL in log.columns),
         "A marked Hawkes process without influence between users, which holds each user's habits"
         f"{', the life of each item' * (log.items is not None)} and the activity of the crowd, "
         "served as the null model.",
@@ -83,6 +85,10 @@ def about_methods(
         )
     parts.append(
         f"Results with a q-value of at most {fdr:g} are called supported. They show order in time, and "
-        f"not cause. The model that validation chose for prediction was the variant “{variant}”."
+        "not cause."
     )
+    if report_of(model).chosen:
+        parts.append(
+            f"The model that validation chose for prediction was the variant “{model.variant}”."
+        )
     return " ".join(filter(None, parts))

@@ -14,7 +14,7 @@ from ..notation.clock import format_duration, to_dates
 from ..notation.logs import Log
 from ..notation.text import counted
 
-# %% ../../nbs/10_visualization/05_descriptions.ipynb #9b71f4d0
+# %% ../../nbs/10_visualization/05_descriptions.ipynb #321b4128
 def describe_log(log: Log) -> str:
     """A sentence on what a log holds."""
     span = format_duration(log.duration, log.unit) + ("" if log.unit else " units of time")
@@ -34,7 +34,8 @@ def describe_log(log: Log) -> str:
 
 def without_folders(notes: Iterable[str]) -> list[str]:
     """The distinct `notes`, with files named but not the folders that they lie in."""
-    return [re.sub(r"^[^:']*[/\\]", "", note) for note in dict.fromkeys(notes)]
+    folder = r"(^|The first: )([A-Za-z]:(?=[/\\]))?[^:']*[/\\]"
+    return [re.sub(folder, r"\1", note) for note in dict.fromkeys(notes)]
 
 
 def describe_settings(model: Model) -> dict[str, str]:

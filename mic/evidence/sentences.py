@@ -207,7 +207,7 @@ def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[
         )
     return lines
 
-# %% ../../nbs/09_evidence/80_sentences.ipynb #d69ac765
+# %% ../../nbs/09_evidence/80_sentences.ipynb #d3c89185
 ROUTES = {
     "own": "within users' own histories",
     "between": "between users",
@@ -218,7 +218,8 @@ ROUTES = {
 
 SORTED_BY_WORDS = (
     "These topics were sorted from the posts' text, and one story that is split between two of them "
-    "is enough to link them. Trust a link only if it stays with another seed and number of topics."
+    "is enough to link them. The false discovery rate does not cover that, and another seed "
+    "seldom reveals it. Read the posts of both topics before you report a link."
 )
 
 

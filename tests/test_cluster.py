@@ -218,20 +218,20 @@ def test_analyze_gives_the_same_tables_though_a_worker_is_killed(
     client, analysed, monkeypatch, moment
 ):
     """Even moments fall among the decoys, and odd ones in the fits."""
-    (data, local), rng, each, calls = analysed, np.random.default_rng(moment), Workers.each, []
+    (data, local), rng, run, calls = analysed, np.random.default_rng(moment), Workers._run, []
     victims = dict([sorted(processes(client).items())[rng.integers(2)]])
     timer = threading.Timer(rng.uniform(0, 0.02), kill, (client, victims, False))
     fatal = (
         ("expect", rng.integers(1, 150)) if moment % 2 else ("_on_a_worker", rng.integers(1, 30))
     )
 
-    def each_with_a_fuse(self, function, *arguments):
-        calls.append(function.__name__)
+    def run_with_a_fuse(self, tasks):
+        calls.append(tasks[0].args[0].__name__)
         if (calls[-1], calls.count(calls[-1])) == fatal:
             timer.start()
-        return each(self, function, *arguments)
+        return run(self, tasks)
 
-    monkeypatch.setattr(Workers, "each", each_with_a_fuse)
+    monkeypatch.setattr(Workers, "_run", run_with_a_fuse)
     assert_same_findings(mic.analyze(*data, client=client), local)
     timer.join()
     assert not any(x.is_running() and x.status() != "zombie" for x in victims.values())

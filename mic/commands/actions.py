@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['run_analyze', 'run_fit', 'run_compare', 'run_demo']
 
-# %% ../../nbs/12_commands/10_actions.ipynb #4ebdd3c3
+# %% ../../nbs/12_commands/10_actions.ipynb #a438edb3
 import shutil
 import textwrap
 from collections.abc import Iterator
@@ -29,6 +29,7 @@ from ..notation.errors import InputError, require, warn
 from ..notation.events import EventLog
 from ..notation.logs import Log
 from ..optimizer.fitting import candidate_edges, fit
+from ..optimizer.paper.rough_fit import solver_ahead
 from ..optimizer.running.stages import Stages
 from ..reading.finding import find_files
 from ..theory.effects import triggered_in_others
@@ -149,9 +150,8 @@ def _write_reports(pages: list[str], subject: Any, log: Log, draft: Path, **opti
 
         report(subject, log, draft / page, **options)
 
-# %% ../../nbs/12_commands/10_actions.ipynb #19354111
-def run_analyze(options: dict[str, dict[str, Any]]) -> None:
-    """`mic analyze`. `options` holds the flags that were given, by group."""
+# %% ../../nbs/12_commands/10_actions.ipynb #ce2a711a
+def _analyze(options: dict[str, dict[str, Any]]) -> None:
     output = options["output"]
     with before_writing(output["out"]):
         log, graph = read_inputs(options, fittable=False)
@@ -168,6 +168,13 @@ def run_analyze(options: dict[str, dict[str, Any]]) -> None:
         _say_findings(findings)
         _write_reports(pages, findings, log, draft)
     _say_written(output["out"], "the findings, their tables and the model", pages)
+
+
+def run_analyze(options: dict[str, dict[str, Any]]) -> None:
+    """`mic analyze`. `options` holds the flags that were given, by group."""
+    items = any("item" in group for group in options.values())
+    with solver_ahead(not items, options["model"].get("threads")):  # while the file is read
+        _analyze(options)
 
 
 def run_fit(options: dict[str, dict[str, Any]]) -> None:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['STAGES', 'ACROSS_ITEMS', 'keep_largest', 'sort_out', 'analyze']
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #528e97b0
+# %% ../../nbs/09_evidence/90_analysis.ipynb #76f973a4
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
@@ -22,6 +22,7 @@ from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
 from .silences import closed_up, without_strays
 from .testing import Tests, check_links, check_pairs, fit_null
+from ..kernels.rhythm import Rhythm
 from ..model.parameters import Model, report_of
 from ..notation.clock import Duration
 from ..notation.errors import InputError, MicWarning, cautions_of, check_count, some, warn
@@ -32,8 +33,11 @@ from ..notation.sequences import as_events
 from ..notation.text import counted
 from ..optimizer.fitting import fit
 from ..optimizer.jobs import Job, candidate_edges, check_fittable, gather, read_data
+from ..optimizer.paper.rough_fit import solver_ahead
+from ..optimizer.pooled.hours import Hours
 from ..optimizer.pooled.maximisation import Problem
-from ..optimizer.pooled.pooled_fit import Fitted, PooledFit
+from ..optimizer.pooled.pooled_fit import Fitted, PooledFit, Recipe
+from ..optimizer.running.compiling_ahead import tiny_log
 from ..optimizer.running.progress import Progress
 from ..optimizer.running.stages import Stages
 from ..optimizer.ties import judge_ties
@@ -77,7 +81,7 @@ def sort_out(log: Log, topics: int | None, rest: str | None) -> tuple[Log, Any]:
         )
     return log.changed(notes=(*log.notes, *notes)) if notes else log, linkable
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #e49cea49
+# %% ../../nbs/09_evidence/90_analysis.ipynb #b793fff4
 def _best_model(steps: PooledFit, ladder: Ladder, graph: Any, problem: Problem | None) -> Model:
     """Of all the events."""
     job, steps.trials = steps.job, ladder.trials
@@ -112,6 +116,13 @@ def _fit_both(job: Job, steps: PooledFit, ladder: Ladder, graph: Any) -> tuple[M
         return _best_model(steps, ladder, graph, problem), null
     del problem  # it is larger than all else
     return _best_model(PooledFit(job), ladder, graph, None), null
+
+
+def _rehearse_pairs() -> None:
+    """Compile the test of pairs now, and not after waiting for the paper's solver."""
+    steps = PooledFit(Job(tiny_log(), None, {}))
+    recipe = Recipe(("latest",), steps.strengths, Hours(Rhythm()))
+    check_pairs(steps, recipe, fit_null(steps, recipe), 0.1, np.random.default_rng(0))
 
 
 def _identity(job: Job, covariates: Any, seed: Any, *settings: Any) -> list[Any] | None:
@@ -200,7 +211,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #efdc98db
+# %% ../../nbs/09_evidence/90_analysis.ipynb #c98843cb
 def analyze(
     log: Log,
     graph: Any = None,
@@ -276,7 +287,10 @@ def analyze(
         None if between is None else contrast(log, groups, between, fdr=fdr, client=client),
     )
     own = nullcontext(resume) if isinstance(resume, Stages) else Stages(bool(resume))
-    with Progress(progress) as whole, own as stages:
+    ahead = solver_ahead(log.items is None, threads)
+    with Progress(progress) as whole, own as stages, ahead as helped:
+        if helped:
+            _rehearse_pairs()
         means: dict[str, Any] = {"threads": threads, "client": client, "progress": whole}
         job = Job(masked, candidates, given, data=read_data(log, given), **means)
         tested, skipped = closed_up(job)

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from ..model.features.samples import Sample
 from ..notation.compiled import Floats
 
-# %% ../../nbs/09_evidence/60_schedules.ipynb #dda5ee24
+# %% ../../nbs/09_evidence/60_schedules.ipynb #5567d5d5
 class ScheduleConstants(NamedTuple):
     """The numbers by which a schedule is recognised."""
 
@@ -36,8 +36,9 @@ def recurs(sample: Sample, period: float) -> bool:
     lines, count = sample.lines, SCHEDULES.phases
     slots = ((lines.times - sample.windows[0, 0]) / period * count + 0.37).astype(np.int64)
     room = (slots.max() // count + 2) * count
-    keys = np.unique(lines.owners.astype(np.int64) * room + slots)  # a burst counts once
-    owners = np.unique(keys // room, return_inverse=True)[1]
+    keys = lines.owners.astype(np.int64) * room + slots
+    keys = keys[np.diff(keys, prepend=-1) != 0]  # a burst counts once
+    owners = np.cumsum(np.diff(keys // room, prepend=-1) != 0) - 1
     weights = 1 / np.bincount(owners)  # so that the busiest do not decide
     table = np.bincount(owners * count + keys % count, minlength=len(weights) * count).reshape(
         -1, count
@@ -56,7 +57,7 @@ def recurs(sample: Sample, period: float) -> bool:
     clear = same - rival > SCHEDULES.least_z * np.sqrt(2 * variance + spread)
     return bool(clear and same > SCHEDULES.lift * rival)
 
-# %% ../../nbs/09_evidence/60_schedules.ipynb #03911cd3
+# %% ../../nbs/09_evidence/60_schedules.ipynb #65e35683
 def _own_lags(sample: Sample) -> Floats:
     """From each of some events to others of the same user, spread evenly over them."""
     lines = sample.lines
@@ -69,16 +70,16 @@ def _own_lags(sample: Sample) -> Floats:
 
 def _refined(lags: Floats, period: float) -> float:
     for most, tolerance in ((1, 0.03), (2, 0.03), (4, 0.03), (8, 0.02), (16, 0.01), (16, 0.003)):
-        cycles = (lags / period).round()
-        near = (cycles >= 1) & (cycles <= most) & (np.abs(lags / period - cycles) < tolerance)
-        if near.any():
-            period = float(np.median(lags[near] / cycles[near]))
+        cycles = np.arange(1, most + 1)
+        ends = np.searchsorted(lags, period * (cycles[:, None] + [-tolerance, tolerance]))
+        near = np.concatenate([lags[low:high] / n for n, (low, high) in enumerate(ends, 1)])
+        period = float(np.median(near)) if len(near) else period
     return period
 
 
 def likely_periods(sample: Sample, shortest: float, longest: float) -> Iterator[float]:
     """The lags in this range at which users' own events heap up most."""
-    lags = _own_lags(sample)
+    lags = np.sort(_own_lags(sample))
     edges = shortest / 1.3 * 1.02 ** np.arange(np.log(1.7 * longest / shortest) / np.log(1.02))
     counts = uniform_filter1d(np.histogram(lags, edges)[0].astype(float), 2)
     around = uniform_filter1d(counts, 25)

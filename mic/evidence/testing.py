@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['NULL_TOLERANCE', 'fit_null', 'held_fixed', 'Tests', 'check_pairs', 'check_links']
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #9861e353
+# %% ../../nbs/09_evidence/74_testing.ipynb #9743ae92
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,6 +29,7 @@ from ..optimizer.pooled.maximisation import Problem
 from ..optimizer.pooled.pair_gains import as_targets
 from ..optimizer.pooled.pooled_fit import Fitted, PooledFit, Recipe, in_order
 from ..optimizer.pooled.screening import Screen
+from ..optimizer.running.threads import give_back_memory
 
 # %% ../../nbs/09_evidence/74_testing.ipynb #742c7d3a
 NULL_TOLERANCE = 1e-4  # per event
@@ -39,7 +40,7 @@ def fit_null(steps: PooledFit, recipe: Recipe, problem: Problem | None = None) -
     terms = in_order({*recipe.terms, "habit", "crowd"} - {"network"})
     return steps.solve(recipe._replace(terms=terms), NULL_TOLERANCE, problem, apart=steps.job.data)
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #a8338fb4
+# %% ../../nbs/09_evidence/74_testing.ipynb #bc20d9b3
 def held_fixed(sample: Sample, model: Model) -> pd.DataFrame | None:
     """For each event, what the terms of a pooled `model` know from outside the log; None if nothing."""
     family: Any = model.family
@@ -74,6 +75,7 @@ def _with_sizes(
         fitted = PooledFit(replace(steps.job, candidates=graph)).solve(
             recipe._replace(terms=terms, start=null.model), NULL_TOLERANCE, apart=["network"]
         )
+    give_back_memory()
     users, left = sample.log.user_index, np.nan_to_num(fitted.background / fitted.rates)
     scale = np.bincount(users, sample.scored) / (
         np.bincount(users, left) + 1e-300
@@ -88,7 +90,9 @@ def _with_sizes(
         targets = targets._replace(
             cascades=rooms, inverse=targets.inverse / marks, taste=targets.taste * marks
         )
-    table = table.join(measure(targets, table, steps.tick))
+    del fitted, left
+    give_back_memory()
+    table = table.join(measure(targets, table, steps.tick, steps.job.threads))
     return with_intervals(table, np.diff(targets.first)[table["source"]])
 
 
@@ -105,7 +109,7 @@ def check_pairs(
     unexplained = np.nan_to_num(null.background / null.rates)  # by covariates
     ages = age_edges(sample, tick, shifts.longest_lag)
     turns = thread_turns(sample, unexplained, ages, shifts, rng) or Exchanges(
-        find_occasions(sample, unexplained, family.common, rng), ages, shifts
+        find_occasions(sample, unexplained, family.common, rng), ages, shifts, job.candidates
     )
     test = find_edges(screen, turns, fdr, steps.means, job.progress)
     del screen, turns

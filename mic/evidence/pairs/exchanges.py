@@ -3,11 +3,12 @@
 # %% auto #0
 __all__ = ['deviance', 'age_edges', 'Exchanges']
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #9145a342
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #17e50b8a
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..decoys import Shifts
 from .occasions import Occasions, turns_by_age
@@ -38,7 +39,7 @@ def _both_ways(seen: Floats, expected: Floats, turns: Any, counted: Floats) -> F
     left = np.bincount(turns.row, counted[turns.col] * turns.data / others, len(seen))
     return listed * deviance(left, expected, PAIRS.cushion)
 
-# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #f566ca94
+# %% ../../../nbs/09_evidence/64_pairs/20_exchanges.ipynb #af57f810
 @compiled
 def _by_cell(at: Occasions, view: View, first: Integers, sources: Integers, cells: Floats) -> None:
     """Add to `cells` [2, age, place] the real turns, seen and expected, of the `sources` of each target."""
@@ -74,11 +75,14 @@ def age_edges(sample: Sample, tick: float, longest: float) -> Floats:
 
 
 class Exchanges:
-    """The evidence that pairs take turns, among the `occasions` of a log."""
+    """The evidence that pairs take turns, among the `occasions` of a log. `graph` has the candidates."""
 
     tempering = PAIRS.tempering
 
-    def __init__(self, occasions: Occasions, edges: Floats, shifts: Shifts) -> None:
+    def __init__(
+        self, occasions: Occasions, edges: Floats, shifts: Shifts, graph: Any = None
+    ) -> None:
+        self.graph = None if graph is None else sparse.csr_array(graph + graph.T, dtype=bool)
         self.at, self.edges, self.shifts = occasions, edges, shifts
         self.kinds = (
             by_instant(occasions, occasions.seen),
@@ -86,7 +90,7 @@ class Exchanges:
         )
         self.counted: Any = np.bincount(occasions.instant, occasions.seen, len(occasions.times))
         gaps = occasions.idle[(occasions.seen > 0) & (occasions.idle < shifts.period / 2)]
-        self.lag = PAIRS.patience * np.median(gaps) if len(gaps) else edges[-1]
+        self.lag = PAIRS.patience * float(np.median(gaps)) if len(gaps) else edges[-1]
         self.shape = self._guess(self.lag)
 
     def _guess(self, lag: float) -> Floats:
@@ -110,11 +114,10 @@ class Exchanges:
 
     def weigh(self, offset: float) -> pd.DataFrame:
         """Pairs whose source is moved by `offset`, with their evidence. At 0, each is there both ways."""
-        ahead, own = (
-            (*self.kinds, self._clock(offset), self.edges),
-            PAIRS.unmoved if offset else 1.0,
-        )
-        pairs, turns = tally(self.at, ahead, self._view(-offset), self.shape, own)
+        view, own = self._view(-offset), PAIRS.unmoved if offset else 1.0
+        ahead = *self.kinds, self._clock(offset), self.edges
+        pairs, turns = tally(self.at, ahead, view, self.shape, own, self.graph)
+        del ahead, view
         evidence = _both_ways(pairs[:, 2], pairs[:, 3], turns, np.tile(self.counted, 2))
         kept = np.flatnonzero(evidence >= PAIRS.least_exchange)
         kept = kept[np.argsort(pairs[kept, 0] * len(self.at.first) + pairs[kept, 1])]

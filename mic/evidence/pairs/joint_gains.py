@@ -3,12 +3,12 @@
 # %% auto #0
 __all__ = ['fit_shares', 'Target', 'joint_gains']
 
-# %% ../../../nbs/09_evidence/64_pairs/30_joint_gains.ipynb #f1cbc5b3
+# %% ../../../nbs/09_evidence/64_pairs/30_joint_gains.ipynb #cb1cbcd2
 import numpy as np
 import pandas as pd
 
 from ...notation.compiled import Floats, Integers, compiled
-from ...optimizer.pooled.pair_gains import STRETCHES, ratios
+from ...optimizer.pooled.pair_gains import STRETCHES, ratios, room_for
 from ...optimizer.pooled.screening import Screen
 
 # %% ../../../nbs/09_evidence/64_pairs/30_joint_gains.ipynb #d35e0b0e
@@ -39,7 +39,7 @@ def fit_shares(excess: Floats, weight: Floats, shares: Floats) -> Floats:
             break
     return rates
 
-# %% ../../../nbs/09_evidence/64_pairs/30_joint_gains.ipynb #dc424ab6
+# %% ../../../nbs/09_evidence/64_pairs/30_joint_gains.ipynb #1526c155
 class Target:
     """One user's events, and what some sources, read on a `clock`, would add to their rates."""
 
@@ -47,12 +47,13 @@ class Target:
         targets, self.screen, self.sources = screen.targets, screen, sources
         own = slice(*targets.first[user : user + 2])
         self.weight, self.stretch = targets.weight[own], targets.stretch[own]
-        shape = 2 * len(screen.lags), len(self.weight)
-        self.excess, found = np.full((len(sources), *shape), -1.0), np.empty(shape)
-        rows = np.empty(shape[1], np.int64)
-        for excess, source in zip(self.excess, sources.tolist(), strict=True):
-            size = ratios(targets, clock, source, user, screen.lags, screen.tick, rows, found)
-            excess[:, rows[:size] - own.start] += found[:, :size]
+        (sizes, rows, found) = reached = room_for(len(screen.lags), len(self.weight))
+        ratio = np.zeros((len(sources), *found.shape))
+        for own_ratio, source in zip(ratio, sources.tolist(), strict=True):
+            ratios(targets, clock, source, user, screen.lags, screen.tick, reached)
+            for k, size in enumerate(sizes):
+                own_ratio[k][:, rows[k, :size] - own.start] = found[k, :, :size]
+        self.excess = ratio.reshape(len(sources), 2 * len(sizes), len(self.weight)) - 1
 
     def evidence(self, responses: Integers, shares: Floats) -> Floats:
         """What each source adds to the others, less its best stretch. Each has one of the `responses`."""

@@ -78,7 +78,7 @@ def _by_rung(recipes: list[Recipe], data: Collection[str]) -> dict[str, Recipe]:
     ]
     return {rung: recipes[max(bisect(heights, i) - 1, 0)] for i, rung in enumerate(rungs)}
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #bef5674a
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #6aeffad3
 def _score(model: Model, test: Log, history: Log) -> float:
     terms = likelihood_parts(model, test, history)
     return terms.total / len(terms.log)
@@ -145,6 +145,7 @@ def climb_ladder(job: Job) -> Ladder:
         validation["mic"], notes["mic"] = np.nan, "not fitted: it has no place for items"
 
     job.progress.stage("Scoring held-out events")
+    give_back_memory()
     table = _table(models, list(rungs), parts[1], parts[0], job.threads)
     table = table.assign(validation=pd.Series(validation))
     table = table.assign(note=[notes.get(name, "") for name in table.index]).rename_axis("model")

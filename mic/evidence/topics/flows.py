@@ -16,7 +16,7 @@ from ...notation.compiled import Floats, Integers, compiled
 from ...notation.events import EventLog
 from ...optimizer.pooled.pair_gains import STRETCHES
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #4660dbd4
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #d9302cf5
 @dataclass(frozen=True)
 class Lags:
     """The boxes of the light model, each given as edges from 0, and who reaches whom."""
@@ -49,7 +49,7 @@ def _background(
         (lines, mine / usual.sum(axis=1)[users]),
         (Timelines(log, log.cascade_index), mine / usual.sum(axis=0)[topics]),
     ):
-        columns.append(timelines.recent(edges).take(rows, axis=0) * (factor[:, None] / edges[1:]))
+        columns.append(timelines.recent(edges, rows) * (factor[:, None] / edges[1:]))
     columns.append(log.columns.to_numpy(float)[rows] * mine[:, None])  # the covariates, if any
     return np.ascontiguousarray(np.hstack(columns, dtype=np.float32))
 
@@ -87,7 +87,7 @@ def _from_others(log: EventLog, lines: Timelines, rows: Integers, lags: Lags) ->
     areas = np.bincount(log.cascade_index, reached, lines.width)
     return _rings(box.first, lines.cascades[box.event], ring, np.ones(len(ring)), areas, edges)
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #007d31da
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #22b118fc
 @compiled
 def _expect(
     background: Any, rings: tuple[Any, ...], topics: Integers, heights: Floats, pulls: Floats
@@ -110,8 +110,8 @@ def _expect(
 
 def _fit(
     background: Any, rings: sparse.csr_array, boxes: Any, topics: Integers, areas: Floats
-) -> tuple[Floats, Floats]:
-    """The events [topic, column] of each box, and the share of its event that each entry of `rings` has.
+) -> tuple[Floats, tuple[Any, ...]]:
+    """The events [topic, column] of each box; and the entries of `rings`, their heights and the rates.
 
     `boxes` is [box, ring], with the heights of the boxes; the background's columns come first.
     """
@@ -126,11 +126,9 @@ def _fit(
             smooth = (1 / LINKS.smooth_ratio < ratio) & (ratio < LINKS.smooth_ratio)
             longer = LINKS.plain_first <= step < LINKS.steps - LINKS.plain_last
             weights *= np.where(smooth & longer, ratio**LINKS.lengthening, ratio)
-    sizes = np.diff(rings.indptr)
-    shares = rings.data * heights[topics.repeat(sizes), column] / rates.repeat(sizes)
-    return weights * pulls, shares
+    return weights * pulls, (entries, heights, rates)
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #b26385ce
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #56adb5db
 class Flows(NamedTuple):
     """Arrays [source, target], or with further axes."""
 
@@ -144,23 +142,34 @@ class Flows(NamedTuple):
         return self.events.sum(axis=(2, 3))
 
 
-def _one_hot(index: Integers, count: int) -> sparse.csr_array:
-    return sparse.csr_array(
-        (np.ones(len(index)), index, np.arange(len(index) + 1)), (len(index), count)
-    )
+@compiled
+def _add_shares(
+    fit: tuple[Any, ...], topics: Integers, sources: Integers, stretch: Integers, sums: Floats
+) -> None:
+    """Add each source's share of each event to `sums` [stretch + 1, target, source]; last, its square."""
+    ((first, column, count), heights, rates), shares = fit, np.zeros(sums.shape[2])
+    for row in range(len(topics)):
+        topic = np.uint32(topics[row])
+        for entry in range(first[row], first[row + 1]):
+            shares[sources[column[entry]]] += count[entry] * heights[topic, column[entry]]
+        for source in range(len(shares)):
+            share, shares[source] = shares[source] / rates[row], 0.0
+            sums[stretch[row], topic, source] += share
+            sums[STRETCHES, topic, source] += share * share
 
 
-def _noise(shares: Any, topics: Integers, stretch: Integers) -> tuple[Floats, Floats]:
-    """The variance and the lumpiness of the flows, from each source's `shares` [event, source]."""
-    width = shares.shape[1]
-    by_target = _one_hot(topics, width).T
-    total, squares = ((by_target @ x).toarray().T for x in (shares, shares.power(2)))
-    spread = squares - total**2 / np.maximum(np.bincount(topics, minlength=width), 1)
-    in_time = (_one_hot(stretch * width + topics, STRETCHES * width).T @ shares).toarray()
-    lumpiness = np.square(in_time.reshape(-1, width, width)).sum(axis=0).T
-    return total**2 / np.maximum(spread, 1e-300), lumpiness
+def _noise(
+    fit: tuple[Any, ...], topics: Integers, sources: Integers, stretch: Integers
+) -> tuple[Floats, Floats]:
+    """The variance and the lumpiness of the flows. `sources` are those of the columns."""
+    width = len(fit[1])
+    sums = np.zeros((STRETCHES + 1, width, width))
+    _add_shares(fit, topics, sources.astype(np.uint32), stretch, sums)
+    total = sums[:-1].sum(axis=0).T
+    spread = sums[-1].T - total**2 / np.maximum(np.bincount(topics, minlength=width), 1)
+    return total**2 / np.maximum(spread, 1e-300), np.square(sums[:-1]).sum(axis=0).T
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #4e1b170b
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #cb9ba2f8
 def _explained(log: EventLog, lines: Timelines) -> tuple[Integers, Integers]:
     """The events to explain, and for each topic how many events one of them stands for."""
     width = len(log.cascades)
@@ -187,14 +196,14 @@ def fit_flows(log: EventLog, lags: Lags, duration: float) -> Flows:
     boxes = sparse.block_diag([sparse.eye_array(slow), *blocks], "csr")
     totals = np.outer(np.bincount(log.cascade_index, minlength=width), np.ones(slow))
     areas = np.hstack([totals, *(np.tile(part.areas, (width, 1)) for part in parts)])
-    by_box, rings.data = _fit(background, rings, boxes, topics, areas / every[:, None] + 1.0)
+    by_box, fit = _fit(background, rings, boxes, topics, areas / every[:, None] + 1.0)
 
     sizes = [len(part.areas) for part in parts]
     source, box = np.hstack([np.divmod(np.arange(size), size // width) for size in sizes])
     events = np.zeros((width, width, 2, box.max() + 1))
     events[source, :, np.repeat([0, 1], sizes), box] = by_box[:, slow:].T
     stretch = np.minimum((times - log.start) / log.duration * STRETCHES, STRETCHES - 1).astype(int)
-    variance, lumpiness = _noise(rings @ _one_hot(source, width), topics, stretch)
+    variance, lumpiness = _noise(fit, topics, np.pad(source, (slow, 0)), stretch)
     alone = np.diff(own.counts.indptr) == 0
     if lags.incoming is not None:
         alone &= np.diff(others.counts.indptr) == 0

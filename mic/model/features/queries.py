@@ -71,7 +71,7 @@ class Past:
         """Of the first window."""
         return self.sample.windows[0, 0]
 
-# %% ../../../nbs/04_model/30_features/30_queries.ipynb #7dbaadba
+# %% ../../../nbs/04_model/30_features/30_queries.ipynb #2296eb4f
 class Queries:
     """Users and times, in a past with one window."""
 
@@ -101,7 +101,7 @@ class Rows(Queries):
         places = sample.grouped[lines.first[begin] : lines.first[end]]
         self.places = places = places[sample.scored[lines.order[places]]]  #: in `lines`
         self.past, self.common, self.lines = past, past.common, lines
-        self.begin, self.end, self.local = begin, end, self.users - begin
+        self.begin, self.end, self.local = begin, end, self.users - np.int32(begin)
         self.cascades, self.pace = lines.cascades[places], past.common.pace(self.users, self.times)
         self.new = np.flatnonzero(sample.arrivals[self.before])
         self.tastes = self.local.astype(np.int64) * lines.width + self.cascades  #: flattened

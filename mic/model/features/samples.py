@@ -16,7 +16,7 @@ from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog, laid_out
 from ...notation.logs import Log
 
-# %% ../../../nbs/04_model/30_features/20_samples.ipynb #5df531b5
+# %% ../../../nbs/04_model/30_features/20_samples.ipynb #d9577fa6
 @dataclass(frozen=True)
 class Sample:
     """The events of `source` on one clock. No term may reach from one window into the next."""
@@ -33,8 +33,13 @@ class Sample:
     def split(self, share: float) -> tuple[Self, Self]:
         """The first `share` of one window's events, or of the windows, and the rest; to be fitted."""
         if len(self.windows) == 1:
-            early, late = self.source.changed(parents=None, replies=None).split(share)
-            return self.of(early), self.of(late.with_history(early))
+            whole = self.source.changed(parents=None, replies=None)
+            early, (_, end) = whole.split(share)[0], whole.extent
+            cut = early.extent[
+                1
+            ]  # the rest has the earlier events as history, and shares their arrays
+            late = whole.in_windows(np.array([[cut, end]]), unscored=whole.times <= cut)
+            return self.of(early), self.of(late)
         count = np.clip(round(share * len(self.windows)), 1, len(self.windows) - 1)
         source: Any = self.source
         first, rest = (

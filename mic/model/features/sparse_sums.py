@@ -10,7 +10,7 @@ import numpy as np
 
 from ...notation.compiled import Floats, Integers, compiled
 
-# %% ../../../nbs/04_model/30_features/40_sparse_sums.ipynb #9ffcb794
+# %% ../../../nbs/04_model/30_features/40_sparse_sums.ipynb #5ab8db5e
 TASTE, RATE, TASTED = range(3)
 
 
@@ -33,7 +33,7 @@ class DenseEntries(NamedTuple):
 
 def table(row: Integers, owner: Integers, size: Floats, followed: Floats) -> DenseEntries:
     """A `DenseEntries`, in the types that the loops take."""
-    sizes = (x.astype(np.float32) for x in (size, followed))
+    sizes = (x.astype(np.float32, copy=False) for x in (size, followed))
     return DenseEntries(row.astype(np.uint32), owner.astype(np.uint32), *sizes)
 
 

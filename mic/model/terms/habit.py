@@ -22,7 +22,7 @@ from ..features.timelines import first_within
 from .term import Blocks, CausedTerm, Earlier, Observed, carried_bins, own_rules
 from ...notation.compiled import Floats, Integers, compiled, inlined
 
-# %% ../../../nbs/04_model/40_terms/30_habit.ipynb #3a319cdb
+# %% ../../../nbs/04_model/40_terms/30_habit.ipynb #acb40af1
 class Ranges(NamedTuple):
     """For each row, the bins that hold events of its user, the most recent first."""
 
@@ -40,7 +40,7 @@ def _own_ranges(
     """For events at the instants that start at `before`: where each one's list starts; bins; starts."""
     (first, times), room = timelines, len(users) * (len(edges) - 1)
     bins, lows, size = np.empty(room, np.uint8), np.empty(room, np.uint32), 0
-    lists = np.empty(len(users) + 1, np.int64)
+    lists = np.empty(len(users) + 1, np.uint32)
     for row in range(len(users)):
         zero, position, now, k = first[users[row]], before[row], times[before[row]], 0
         lists[row] = size

@@ -128,7 +128,7 @@ class _Ageing(Term):
         if not (rising and np.allclose(self.choice.sum(axis=1), 1) and self.rest < cascades):
             raise InputError("The items need edges that rise from 0, and choices that sum to 1.")
 
-# %% ../../../nbs/04_model/40_terms/85_items.ipynb #f4fd340f
+# %% ../../../nbs/04_model/40_terms/85_items.ipynb #fcd0c254
 @compiled
 def _share_items(
     entries: tuple[Any, ...], parameters: tuple[Any, ...], ledger: Floats, counts: tuple[Any, ...]
@@ -191,8 +191,8 @@ class Items(_Ageing):
     def distributions(self, seen: Observed, common: Common) -> dict[str, Distributions]:
         return {"choice": Distributions((len(common.shares), WAYS), np.full(WAYS, 1 / WAYS), 1.0)}
 
-    def prepare(self, past: Past, each: Any) -> Any:
-        return past.threads.shares
+    def prepare(self, batches: list[Rows], each: Any) -> list[Any]:
+        return [batches[0].past.threads.shares] * len(batches)
 
     def entries(self, rows: Rows, prepared: Any) -> Any:
         columns, sizes = self._sizes(rows.past, rows.events)

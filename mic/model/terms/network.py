@@ -132,7 +132,7 @@ def _share_prompts(
             by_bin[0, bins[i]] += value * tasted + followed
             by_pair[cascade, causes[i]] += followed
 
-# %% ../../../nbs/04_model/40_terms/70_network.ipynb #fcd53a20
+# %% ../../../nbs/04_model/40_terms/70_network.ipynb #c43f76e2
 CURVE_PRIOR = 0.1  # events in each bin of the response
 
 
@@ -252,9 +252,10 @@ class Network(CausedTerm):
             (rows.local[by_time], rows.times[by_time]),
         )
         first, size, room = np.empty(len(rows) + 1, np.uint32), 48 * len(rows), 0
+        kinds = "u2" if incoming.nnz < 2**16 else "u4", "u1" if lines.width < 2**8 else "u2"
         while size >= room:
             room = size + 1
-            lists: list[Integers] = [np.empty(room, kind) for kind in ("u4", "u2", "u1", "u1")]
+            lists: list[Integers] = [np.empty(room, kind) for kind in (*kinds, "u1", "u1")]
             size = _merge(*given, self.edges, lines.width, Prompts(by_time, first, *lists))
         return Prompts(by_time, first, *(x[:size].copy() for x in lists))
 

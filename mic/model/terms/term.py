@@ -141,7 +141,7 @@ class _Fitted:
         """The keywords of `fit` that hold its data, if it has any beside the log."""
         return {}
 
-# %% ../../../nbs/04_model/40_terms/10_term.ipynb #a07d5d81
+# %% ../../../nbs/04_model/40_terms/10_term.ipynb #a9234982
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Term(_Fitted):
     """One summand of the pooled model's rate."""
@@ -174,8 +174,9 @@ class Term(_Fitted):
         """What it adds to the rates of `rows`, with the cells counted from their `part`."""
         raise NotImplementedError
 
-    def prepare(self, past: Past, each: Callable[..., Any]) -> Any:
-        """Work that the entries of all users need. `each` is a `map` that may use threads."""
+    def prepare(self, batches: list[Rows], each: Callable[..., Any]) -> list[Any]:
+        """For each of a process's `batches`, what is best worked out for all. `each` is a threaded `map`."""
+        return [None] * len(batches)
 
     def part(self, begin: int, end: int) -> slice | None:
         """The rows of its block that belong to these users; None if all users share the block."""

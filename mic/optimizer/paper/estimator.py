@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['PLACEHOLDER', 'SCREENED', 'SEQUENCE_GAP', 'HEADROOM', 'Settings', 'Estimator']
 
-# %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #8033bd0c
+# %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #4742e019
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from ...kernels.exponential import Exponential
 from ...kernels.rhythm import Rhythm
 from ...model.mixing import Boltzmann, Linear
 from ...model.parameters import FitReport, Model
+from ...notation.compiled import Integers
 from ...notation.events import laid_out
 from ...notation.labels import match
 from ...notation.logs import Log
@@ -146,7 +147,7 @@ def _request(settings: Settings, log: Log, last: Request | None) -> Request:
         learn,
     )
 
-# %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #dea50fe5
+# %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #87743477
 SCREENED = (
     f"With no graph and over {ALL_PAIRS_LIMIT:,} users, each user's sources were screened down to "
     f"{SCREENED_SOURCES} per time scale. Weak edges may be missing."
@@ -158,8 +159,12 @@ def _to_model(
 ) -> Model:
     log, request, scales = estimator.log, outcome.request, len(settings.taus)
     users, baseline, weights = solver.solution(request)
-    order = np.argsort(users)
-    by_source = sparse.csr_array(weights[order].T)
+    spread = sparse.eye_array(len(log.users), format="csc")[:, users]
+    by_source, rates = (
+        sparse.csr_array((spread @ weights).T),
+        np.ones((len(log.users), len(log.cascades))),
+    )
+    rates[users] = baseline
     report = FitReport(
         converged=bool(outcome.converged),
         rounds=len(outcome.objective),
@@ -171,7 +176,7 @@ def _to_model(
         notes=(SCREENED,) if estimator.screens else (),
     )
     return Model(
-        baseline[order],
+        rates,
         [by_source[scale::scales] for scale in range(scales)],
         request.interaction,
         kernel=Exponential(settings.taus),
@@ -185,13 +190,17 @@ def _to_model(
         report=report,
     )
 
-# %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #42935da1
+# %% ../../../nbs/06_optimizer/40_paper/36_estimator.ipynb #f2201870
 SEQUENCE_GAP = 50  # time scales between sequences; exp(-50) is below rounding
 HEADROOM = 64  # how much wider to lay them out once a search has outgrown that
 
 
 class Estimator:
-    """Fits `log` at one setting after another. `candidates` is [source, target], or None."""
+    """Fits `log` at one setting after another. `candidates` is [source, target], or None.
+
+    With `users`, only those are fitted, though anybody may be their source. The models then say
+    nothing about the others.
+    """
 
     def __init__(
         self,
@@ -202,7 +211,9 @@ class Estimator:
         client: Any = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        users: Integers | None = None,
     ) -> None:
+        self.users, self.share = users, 1.0 if users is None else len(users) / len(log.users)
         self.log, self.candidates, self.model = log, candidates, warm_start
         self.client, self.threads, self.progress = client, threads, progress
         self.screens = candidates is None and len(log.users) > ALL_PAIRS_LIMIT
@@ -230,6 +241,7 @@ class Estimator:
             tolerance=tolerance,
             max_rounds=max_rounds,
             progress=self.progress,
+            share=self.share,
         )
         self.last, self.model = outcome.request, _to_model(self, self.solver, settings, outcome)
         return self.model
@@ -240,7 +252,7 @@ class Estimator:
             candidates = screen_sources(laid_out(self.log, self.gap)[0], np.array(settings.taus))
         if candidates is not None:  # users may always excite themselves
             candidates = sparse.csr_array(candidates + sparse.eye(len(self.log.users)), dtype=bool)
-        plan = make_plan(self.log, candidates, self.gap)
+        plan = make_plan(self.log, candidates, self.gap, users=self.users)
         if self.model is not None:
             start = _carry_over(self.model, self.log, candidates)
             plan, self.last = replace(plan, start=start), start.request

@@ -39,7 +39,7 @@ class Outcome:
     gap: float
     converged: bool
 
-# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #e9685c41
+# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #02f89496
 LOOSE = 1e-4  # a tolerance from which steps are worked out to a few per cent only
 TRIES = 5  # steps in one round
 
@@ -50,7 +50,7 @@ class _Climb:
 
     solver: Solver
     shared: CommonVector
-    rows: int
+    rows: float
     enough: float  # a gain that is not worth another round
     progress: Progress
 
@@ -79,7 +79,7 @@ class _Climb:
             step = steps.retreat(here, reached)
         return None
 
-# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #31ade928
+# %% ../../../nbs/06_optimizer/40_paper/30_rounds.ipynb #40c57730
 EXPLORE_EVERY, SHARP_FALL = 4, 30
 PATIENCE, MOST_EXACT = 12, 32  # rounds; cascades
 FAR = 1000  # times the gain that is enough
@@ -120,10 +120,16 @@ def optimize(
     tolerance: float = 1e-8,
     max_rounds: int = 500,
     progress: Progress | None = None,
+    share: float = 1.0,
 ) -> Outcome:
-    """Maximise the objective from `request`, to a `tolerance` per event or until time is up."""
+    """Maximise the objective from `request`, to a `tolerance` per event or until time is up.
+
+    The `solver` holds this `share` of the users.
+    """
     shared, rows = CommonVector(request, log), len(log) + len(log.users) * len(log.cascades)
-    climb = _Climb(solver, shared, rows, tolerance * len(log), progress or Progress())
+    climb = _Climb(
+        solver, shared, share * rows, share * tolerance * len(log), progress or Progress()
+    )
     coupled = shared.width > 0 or shared.time.size > 1
     with serial_blas():
         request = shared.request(request, shared.vector(request))

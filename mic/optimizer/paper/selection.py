@@ -84,7 +84,7 @@ def _adjust_taus(
     ladder = Grid(low, 3, (min(low, limits[0]), high / 2))
     return _adjust(search, "the shortest tau", lambda tau: between(tau, high), ladder)
 
-# %% ../../../nbs/06_optimizer/40_paper/39_selection.ipynb #86e72664
+# %% ../../../nbs/06_optimizer/40_paper/39_selection.ipynb #cb0c545a
 def _adjust_one(search: Search, settings: Settings, name: str, ladder: Grid) -> Settings:
     def at(value: Any) -> Settings:
         return replace(settings, **{name: value})
@@ -150,10 +150,15 @@ def choose(search: Search, settings: Settings, names: Collection[str], scales: i
     return settings
 
 
-def choose_roughly(search: Search, settings: Settings) -> Settings:
-    """Like `choose` for all settings, in wide steps. After β it only asks if τ should be shorter."""
+def choose_roughly(search: Search, settings: Settings, cheap: bool = False) -> Settings:
+    """Like `choose` for all settings, in wide steps. After β it only asks if τ should be shorter.
+
+    If trials are `cheap`, it looks for τ as closely as `choose` does.
+    """
     broad = _choose_with_ic(search, settings, ["tau", *PENALTY_RANGES], 1)
     settings = _choose_beta(search, replace(broad, variant=settings.variant), 8, refine=False)
+    if cheap:
+        return _adjust_taus(search, settings, tau_range(search.log), 2)
     ladder = Grid(settings.taus[0], 4, (tau_range(search.log)[0], settings.taus[0]))
     return _adjust(search, "tau", lambda tau: replace(settings, taus=(tau,)), ladder)
 

@@ -4,7 +4,7 @@
 __all__ = ['FEW_EVENTS', 'MANY_EVENTS', 'MUCH_WORK', 'ALL_PAIRS_FACTOR', 'THREE_FOLDS', 'ONE_FOLD', 'Folds', 'BLOCKS', 'THRIFTY',
            'is_costly', 'forward_folds', 'Effort', 'Best', 'Search']
 
-# %% ../../../nbs/06_optimizer/40_paper/37_validation.ipynb #213f7a3d
+# %% ../../../nbs/06_optimizer/40_paper/37_validation.ipynb #a96dfc41
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...kernels.rhythm import Rhythm
-from ...likelihood.scoring import likelihood_parts
+from ...likelihood.scoring import Likelihood, likelihood_parts
 from ...model.parameters import Model
-from ...notation.compiled import Floats
+from ...notation.compiled import Floats, Integers
 from ...notation.logs import Log
 from ..jobs import MIN_EVENTS_TO_CHOOSE
 from .estimator import Estimator, Settings
@@ -76,7 +76,15 @@ def _usable(settings: Settings, end: float) -> Settings:
     rhythm: Rhythm = replace(settings.rhythm, changes=changes, levels=(1.0,) * (len(changes) + 1))
     return replace(settings, prior=settings.prior or Settings.prior, rhythm=rhythm)
 
-# %% ../../../nbs/06_optimizer/40_paper/37_validation.ipynb #26080e98
+# %% ../../../nbs/06_optimizer/40_paper/37_validation.ipynb #b8562b10
+def _of_users(parts: Likelihood, users: Integers | None) -> Likelihood:
+    if users is None:
+        return parts
+    own = np.isin(parts.log.user_index, users)
+    at_events = parts.log_intensity[own], parts.log_choice[own]
+    return Likelihood(parts.log.keep(own), *at_events, parts.integral[users], parts.process)
+
+
 class Search:
     """Scores settings on `folds`. `estimator` makes an `Estimator` for a fold's earlier events."""
 
@@ -88,7 +96,7 @@ class Search:
         effort: Effort | None = None,
     ) -> None:
         self.progress, self.effort = progress or Progress(), effort or Effort()
-        self.folds = [(estimator(early), late) for early, late in folds]
+        self.folds = [(estimator(early), late.with_history(early)) for early, late in folds]
         self.log = folds[-1][0]
         self.scores: dict[Settings, float] = {}
         self.blocks: dict[Settings, Floats] = {}  # each run's part in the choice of cascades
@@ -109,7 +117,7 @@ class Search:
                 max_rounds=effort.rounds if best else effort.first_rounds,
                 near=best.requests[fold] if best else None,
             )
-            terms.append(likelihood_parts(model, late, estimator.log))
+            terms.append(_of_users(likelihood_parts(model, late), estimator.users))
         choices = np.concatenate([part.log_choice for part in terms])
         events = max(len(choices), 1)
         self.scores[settings] = score = sum(part.total for part in terms) / events

@@ -14,12 +14,11 @@ from ...notation.compiled import Floats, compiled
 from .maximisation import Problem, log_prior, maximise
 from ..running.progress import Progress
 
-# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #ef808fcf
+# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #4b90d7b9
 class Point(NamedTuple):
     """Parameters, and what the E-step found there."""
 
     blocks: Blocks
-    logs: Blocks
     rates: Floats
     counts: Blocks
     log_likelihood: float
@@ -33,14 +32,13 @@ def evaluate(problem: Problem, blocks: Blocks, strengths: Strengths) -> Point:
     likelihood = problem.log_likelihood(blocks, rates)
     return Point(
         blocks,
-        logs,
         rates,
         counts,
         likelihood,
         likelihood + log_prior(problem, blocks, logs, strengths),
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #e71129bb
+# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #4c9f91b6
 FURTHEST = 2.0  # that a jump moves a logarithm beyond where EM has taken it
 
 
@@ -67,7 +65,7 @@ def _jump(
     """The parameters after a jump, and its length."""
 
     def path(name: str) -> list[Floats]:
-        return [x.ravel() for x in (start.logs[name], np.log(first[name]), np.log(second[name]))]
+        return [x.ravel() for x in (np.log(y[name]) for y in (start.blocks, first, second))]
 
     paths = problem.each_block(path, second)
     sizes = np.sum([_sizes(*paths[name], start.counts[name].ravel()) for name in paths], axis=0)
@@ -89,7 +87,7 @@ def gain_to_come(objective: list[float]) -> float:
     ratio = np.clip(later / max(earlier, 1e-300), 0.5, 0.9)
     return float(later * ratio / (1 - ratio))
 
-# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #6b94cfb7
+# %% ../../../nbs/06_optimizer/60_pooled/34_acceleration.ipynb #0e1f0353
 class Climb(NamedTuple):
     """Where a climb ended."""
 
@@ -119,13 +117,13 @@ def climb(
         first = maximise(problem, point.counts, point.blocks, strengths)
         second = step(first)
         jumped, length = _jump(problem, point, first, second, longest)
-        del first
-        trial = evaluate(problem, jumped := step(jumped), strengths)
-        if trial.objective >= point.objective:
-            point, longest = trial, longest * (2 if length == longest else 1)
+        del first, point  # each is as large as the model
+        point = evaluate(problem, jumped := step(jumped), strengths)
+        if point.objective >= objective[-1]:
+            longest *= 2 if length == longest else 1
         else:
             point, longest = evaluate(problem, second, strengths), max(2.0, length / 2)
         objective.append(point.objective)
-        del second, jumped, trial
+        del second, jumped
         progress.tick()
     return Climb(point, objective, gain_to_come(objective))

@@ -18,11 +18,9 @@ from ..running.means import Means
 from ..running.threads import give_back_memory
 from ..running.workers import Workers, count_workers
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #882d6975
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #a2de876c
 def expect_rows(rows: Rows, terms: list[Term], blocks: Blocks) -> tuple[Floats, Blocks]:
-    """The rates of `rows` and the expected counts. Blocks that belong to users are cut down to theirs."""
-    parts = _parts(terms, rows.begin, rows.end)
-    blocks = {name: block[parts.get(name, slice(None))] for name, block in blocks.items()}
+    """The rates of `rows` and the expected counts. Blocks that belong to users hold only theirs."""
     counts = {name: np.zeros(block.shape) for name, block in blocks.items()}
     ledger = open_ledger(blocks["taste"].ravel(), rows.tastes)
     for term in sorted(terms, key=lambda term: term.last):
@@ -37,7 +35,7 @@ def _parts(terms: list[Term], begin: int, end: int) -> dict[str, slice]:
     parts = {term.name: term.part(begin, end) for term in terms}
     return {name: part for name, part in parts.items() if part} | {"taste": slice(begin, end)}
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #81b7018c
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #123a7e10
 class _Batches:
     """Some ranges of users, in one process.
 
@@ -52,21 +50,26 @@ class _Batches:
 
     def _build(self, term: Term) -> None:
         give_back_memory()
-        prepared = term.prepare(self.past, self._each)
-        self._each(
-            lambda rows: rows.entries.update({term.name: term.entries(rows, prepared)}), self.rows
-        )
+        batches = zip(self.rows, term.prepare(self.rows, self._each), strict=True)
+        built = self._each(lambda batch: term.entries(*batch), batches)
+        for rows, entries in zip(self.rows, built, strict=True):
+            rows.entries[term.name] = entries
+        give_back_memory()
 
-    def expect(self, blocks: Blocks) -> list[tuple[Floats, Blocks]]:
-        terms = [term for name, term in self.terms.items() if name in blocks]
+    def expect(self, blocks: list[Blocks]) -> list[tuple[Floats, Blocks]]:
+        """`blocks` are those of each batch."""
+        terms = [term for name, term in self.terms.items() if name in blocks[0]]
         for term in terms:
             if term.name not in self.rows[0].entries:
                 for rows in self.rows:
-                    rows.entries = {name: x for name, x in rows.entries.items() if name in blocks}
+                    rows.entries = {
+                        name: x for name, x in rows.entries.items() if name in blocks[0]
+                    }
                 self._build(term)
-        return self._each(lambda rows: expect_rows(rows, terms, blocks), self.rows)
+        batches = zip(self.rows, blocks, strict=True)
+        return self._each(lambda batch: expect_rows(batch[0], terms, batch[1]), batches)
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #35e6eaff
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #28ad584d
 EVENTS_PER_BATCH = 12_000
 
 
@@ -87,21 +90,27 @@ class Expectation:
 
     def refresh(self) -> None:
         """Send the data to the workers, if there are any. They need it again when `terms` has grown."""
+        terms = list(self.terms.values())
+        self.parts = [_parts(terms, *users) for users in self.ranges]
         if client := self.means.client:
-            ranges = np.array_split(self.ranges, min(count_workers(client), len(self.ranges)))
-            parts = [(self.past, dict(self.terms), some) for some in ranges]
+            count = min(count_workers(client), len(self.ranges))
+            self.hands = np.array_split(np.arange(len(self.ranges)), count)
+            parts = [(self.past, dict(self.terms), self.ranges[hand]) for hand in self.hands]
             self.workers = Workers(client, _Batches, parts, self.means.threads)
 
     def __call__(self, blocks: Blocks) -> tuple[Floats, Blocks]:
         """The rates at `self.events`, and the expected counts."""
-        results = (
-            self.local.expect(blocks)
-            if self.local
-            else sum(self.workers.each(_Batches.expect, blocks), [])
-        )
+        cut = [
+            {name: block[own[name]] if name in own else block for name, block in blocks.items()}
+            for own in self.parts
+        ]
+        if self.local:
+            results = self.local.expect(cut)
+        else:
+            dealt = [[cut[batch] for batch in hand] for hand in self.hands]
+            results = sum(self.workers.each_its_own(_Batches.expect, dealt), [])
         counts = {name: [part[name] for _, part in results] for name in blocks}
-        personal = _parts(list(self.terms.values()), 0, 0)
         return np.concatenate([rates for rates, _ in results]), {
-            name: np.concatenate(parts) if name in personal else sum(parts[1:], parts[0])
+            name: np.concatenate(parts) if name in self.parts[0] else sum(parts[1:], parts[0])
             for name, parts in counts.items()
         }

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['TERMS', 'DOUBT', 'NUDGE', 'STAGE_TOLERANCE', 'LEAST_GAIN', 'NARROW_GAIN', 'ROUNDS', 'tune', 'Rung', 'TermSearch']
 
-# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #b2c734c6
+# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #32a33d4f
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from .acceleration import Point, climb
 from .edge_choice import LATE
 from .maximisation import Problem, first_values, maximise
 from ..running.progress import Progress
+from ..running.threads import give_back_memory
 
 # %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #4e38dd2c
 TERMS = ("rhythm", *(name for name in OPTIONS if not KINDS[name].keyword))  #: tried by default
@@ -79,7 +80,7 @@ def tune(
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #34acf36f
+# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #0b485a2e
 STAGE_TOLERANCE = 3e-4  # per event
 LEAST_GAIN, NARROW_GAIN = 5e-4, 0.02  # per event
 # The rounds of the base, the first term and each later one, which starts from the rung below.
@@ -112,10 +113,12 @@ class TermSearch:
         for rounds in ROUNDS[min(sum(not KINDS[term].marked for term in terms), 2)]:
             point = climb(self.fit, blocks, strengths, STAGE_TOLERANCE, rounds, self.progress).point
             strengths = tune(self.fit, self.check, point, strengths) if self.tuned else strengths
-            blocks = maximise(self.fit, point.counts, point.blocks, strengths)
+            blocks, fitted = maximise(self.fit, point.counts, point.blocks, strengths), point.rates
+            del point
+            give_back_memory()
         rates = self.check.expect(blocks)[0]
         score = self.check.log_likelihood(blocks, rates) / self.check.events
-        return Rung(terms, strengths, blocks, point.rates, score, np.log(rates))
+        return Rung(terms, strengths, blocks, fitted, score, np.log(rates))
 
     def _judge(self, rung: Rung, best: Rung) -> tuple[float, float, bool]:
         """The gain, its standard error, and whether that is enough."""

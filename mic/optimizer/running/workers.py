@@ -64,7 +64,7 @@ def _await_workers(client: Any, patience: float) -> list[str]:
         time.sleep(0.1)
     return sorted(alive)
 
-# %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #17eabc8f
+# %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #ee7da347
 class Workers:
     """`build(part, threads)` for each of `parts`, kept on the workers of a Dask client.
 
@@ -89,11 +89,21 @@ class Workers:
 
     def each(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """`function(built, *arguments)` for every part, in order. Keep `arguments` small."""
-        distributed, task = require("distributed", "dask"), partial(_apply, function, arguments)
-        numbers, losses = range(len(self._residents)), Counter[int]()
+        return self._run([partial(_apply, function, arguments)] * len(self._residents))
+
+    def each_its_own(self, function: Callable[..., Any], arguments: list[Any]) -> list[Any]:
+        """`function(built, argument)`, with one of the `arguments` for each part."""
+        return self._run([partial(_apply, function, (argument,)) for argument in arguments])
+
+    def _run(self, tasks: list[Any]) -> list[Any]:
+        distributed, numbers, losses = (
+            require("distributed", "dask"),
+            range(len(tasks)),
+            Counter[int](),
+        )
         calls: dict[int, Any] = {}
         while True:
-            calls |= {n: self._submit(n, task) for n in numbers if calls.get(n) is None}
+            calls |= {n: self._submit(n, tasks[n]) for n in numbers if calls.get(n) is None}
             futures = [calls[number] for number in numbers]
             if all(future is not None for future in futures):
                 with suppress(TimeoutError, CancelledError):

@@ -3,30 +3,18 @@
 # %% auto #0
 __all__ = ['ALL_PAIRS_LIMIT', 'SCREENED_SOURCES', 'attractions', 'screen_sources']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/15_candidates.ipynb #e812d652
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/15_candidates.ipynb #032366b9
 import math
 
 import numpy as np
 from scipy import sparse
 
+from ....model.features.timelines import first_from
 from ....notation.compiled import Floats, Integers, compiled
 from ....notation.events import EventLog
 from .exposures import Streams, group_by_user
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/15_candidates.ipynb #149a1fe8
-@compiled
-def _first_from(times: Floats, low: int, high: int, time: float) -> int:
-    """The first position in [low, high) with `times` at or after `time`; quick when it is near."""
-    stride = 1
-    while low + stride < high and times[low + stride] < time:
-        low, stride = low + stride, 2 * stride
-    while stride:
-        if low + stride <= high and times[low + stride - 1] < time:
-            low += stride
-        stride //= 2
-    return low
-
-
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/15_candidates.ipynb #fe1644da
 @compiled
 def attractions(
     streams: Streams,
@@ -64,7 +52,7 @@ def attractions(
                     )
                     event += 1
                 else:
-                    event = _first_from(times, event + 1, last, row_time[row] - horizon[scale])
+                    event = first_from(times, event + 1, last, row_time[row] - horizon[scale])
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/15_candidates.ipynb #08fd2ccc
 ALL_PAIRS_LIMIT = 2000

@@ -5,12 +5,12 @@ __all__ = ['EM_STEPS', 'LEAST_RATE_KEPT', 'LEAST_GAIN_KEPT', 'A_LITTLE', 'LEAST_
            'DAMPED_SHARE', 'RELAXATION', 'RIDGE', 'COST_RIDGE', 'MAX_STEPS', 'STAGE', 'SLOW', 'SURPRISE', 'NEGLIGIBLE',
            'shortening', 'Costs', 'Kept', 'solve_users']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #b3e8c3bd
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #ca33eeb4
 from typing import NamedTuple
 
 import numpy as np
 
-from ....notation.compiled import Floats, Integers, compiled
+from ....notation.compiled import Floats, Integers, compiled, merged
 from .exposures import Exposures, Firsts
 from mic.optimizer.paper.users.objective import (
     LINEAR,
@@ -44,7 +44,7 @@ def _cold_start(problem: UserProblem, theta: Floats, gradient: Floats) -> None:
             mean += theta[unknown] / width
         theta[:width].fill(mean)
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #36fc41a7
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #d6e755da
 LEAST_RATE_KEPT, LEAST_GAIN_KEPT = 0.05, 0.01  # as shares of the old rate and the predicted gain
 A_LITTLE, LEAST_SHORTENED, MOST_SHORTENED = 0.85, 0.5, 0.01  # factors on a step's length
 MAX_SHORTENINGS = 40
@@ -65,7 +65,7 @@ def _slope(gradient: Floats, step: Floats) -> float:
     return total
 
 
-@compiled
+@merged
 def _line_search(
     problem: UserProblem, theta: Floats, step: Floats, value: float, gain: float, gradient: Floats
 ) -> tuple[float, float]:
@@ -92,7 +92,7 @@ def _line_search(
             overshoot = 1 / length
     return evaluate(problem, theta, gradient), overshoot
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #b2ba8528
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #db621167
 DAMPED_SHARE, RELAXATION = 0.3, 10
 
 
@@ -114,7 +114,7 @@ def _leverage(problem: UserProblem, leverage: Floats) -> None:
         leverage[width + column[entry]] += (value[entry] * contrast[seen[entry]]) ** 2
 
 
-@compiled
+@merged
 def _damping_after(
     problem: UserProblem, step: Floats, gain: float, overshoot: float, leverage: Floats
 ) -> float:
@@ -127,7 +127,7 @@ def _damping_after(
     return DAMPED_SHARE * (overshoot - 1) * 2 * gain / size if size else 0.0
 
 
-@compiled
+@merged
 def _propose(
     curvature: Floats,
     moving: Integers,
@@ -193,8 +193,8 @@ STAGE = 0.9  # a baseline that an event depends on alone cannot reach zero; it f
 SLOW, SURPRISE = 0.1, 0.2  # of the last gain and the predicted one; beyond, the curvature is stale
 NEGLIGIBLE = 1e-7  # expected events; what EM leaves of a weight that should be zero
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #06273b17
-@compiled
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/12_newton.ipynb #0b17e79d
+@merged
 def _solve_user(
     problem: UserProblem, theta: Floats, cold: bool, kept: Floats, tolerance: float, stop: Integers
 ) -> tuple[float, float]:

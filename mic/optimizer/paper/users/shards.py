@@ -4,7 +4,7 @@
 __all__ = ['EVENTS_PER_BATCH', 'LEAST_WORK', 'ENOUGH_BATCHES', 'CASCADE_WORK', 'Start', 'Solution', 'Plan', 'make_plan',
            'memory_needed', 'out_of_memory', 'Shard']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #44a72c8c
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #8b7e14d7
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -24,7 +24,7 @@ from .batches import KEPT_PER_ROW, Batch
 from .exposures import horizons
 from .requests import Events, Request, Totals
 from .working_sets import WORKING_SET
-from ...running.threads import serial_blas, usual_threads
+from ...running.threads import give_back_memory, serial_blas, usual_threads
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #d3f463ab
 class Start(NamedTuple):
@@ -54,16 +54,20 @@ class Plan:
     start: Start | None = None
     gap: float = 0.0  # between sequences
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #318c3f06
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #7cc727ae
 EVENTS_PER_BATCH = 20_000  # in a large log
 LEAST_WORK, ENOUGH_BATCHES = 150_000, 12  # a small log is cut finer, to keep threads busy
 CASCADE_WORK = 5  # a cascade costs a row about as much as this many sources
 
 
 def make_plan(
-    log: Log, candidates: sparse.csr_array | None, gap: float = 0.0, given_first: bool = False
+    log: Log,
+    candidates: sparse.csr_array | None,
+    gap: float = 0.0,
+    given_first: bool = False,
+    users: Integers | None = None,
 ) -> Plan:
-    """Deal the users of `log` into batches. `candidates` is [source, target]."""
+    """Deal the users of `log`, or only these `users`, into batches. `candidates` is [source, target]."""
     log, width = log.given_first() if given_first else log, len(log.cascades)
     sources, degree = None, np.array(min(len(log.users), WORKING_SET))
     if candidates is not None:
@@ -73,8 +77,10 @@ def make_plan(
     rows = np.bincount(log.user_index, minlength=len(log.users)) + width
     work = rows * (degree + CASCADE_WORK * width)
     order = np.argsort(-work, kind="stable")
-    count = max(1, min(work.sum() // LEAST_WORK, ENOUGH_BATCHES), len(log) // EVENTS_PER_BATCH)
-    batch = (np.cumsum(work[order]) - work[order]) * count // work.sum()
+    order = order if users is None else order[np.isin(order, users)]
+    work, events = work[order], (rows[order] - width).sum()
+    count = max(1, min(work.sum() // LEAST_WORK, ENOUGH_BATCHES), events // EVENTS_PER_BATCH)
+    batch = (np.cumsum(work) - work) * count // work.sum()
     counts = np.bincount(log.cascade_index[log.scored], minlength=width) + 0.5
     batches: list[Integers] = np.split(order, np.flatnonzero(np.diff(batch)) + 1)
     return Plan(log, counts / counts.sum(), sources, batches, None, gap)
@@ -111,11 +117,12 @@ def out_of_memory(needed: str) -> InputError:
         "log.top_cascades() or log.active_users(), or spread the fit over a cluster with client=."
     )
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #4e76e880
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #8ce34a98
 class Shard:
     """The batches of one process. `threads` defaults to numba's setting: every core."""
 
     def __init__(self, plan: Plan, threads: int | None = None) -> None:
+        give_back_memory()
         self.plan, self.threads = plan, threads or usual_threads()
         self.events = Events(plan.log, plan.shares, plan.gap)
         self.batches = [

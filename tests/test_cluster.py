@@ -20,7 +20,7 @@ from mic.optimizer.paper.users.cluster import Cluster
 from mic.optimizer.paper.users.requests import Request
 from mic.optimizer.paper.users.shards import Shard, make_plan
 from mic.optimizer.pooled.term_search import TERMS
-from mic.optimizer.running.workers import Workers
+from mic.optimizer.running.workers import LARGE_ARRAY, Workers
 from mic.simulator.forums import forum_log
 from mic.simulator.shares import share_log
 from mic.simulator.synthetic import assorted_model
@@ -147,6 +147,7 @@ def test_a_fit_survives_killed_workers(client, problem, monkeypatch, moment, cou
 @pytest.mark.parametrize("step", ["scatter", "submit", "gather"])
 def test_a_worker_dies_just_before_each_step(client, monkeypatch, step, noticed):
     victims, original = dict([min(processes(client).items())]), getattr(client, step)
+    large = np.ones(LARGE_ARRAY // 8)  # it travels apart, in further steps
 
     def after_a_kill(*arguments, **options):
         monkeypatch.undo()
@@ -154,8 +155,8 @@ def test_a_worker_dies_just_before_each_step(client, monkeypatch, step, noticed)
         return original(*arguments, **options)
 
     monkeypatch.setattr(client, step, after_a_kill)
-    workers = Workers(client, mul, [1, 2, 3], threads=10)
-    assert [workers.each(mul, 2), workers.each(mul, 3)] == [[20, 40, 60], [30, 60, 90]]
+    workers = Workers(client, mul, [large, 2, 3], threads=10)
+    assert [workers.each(np.mean), workers.each(np.max)] == [[10, 20, 30]] * 2
     assert not victims.keys() & client.nthreads().keys()
 
 

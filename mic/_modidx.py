@@ -3046,6 +3046,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                 'mic/optimizer/running/workers.py'),
                                                'mic.optimizer.running.workers._send': ( '06_optimizer/10_running/workers.html#_send',
                                                                                         'mic/optimizer/running/workers.py'),
+                                               'mic.optimizer.running.workers._wait_a_second': ( '06_optimizer/10_running/workers.html#_wait_a_second',
+                                                                                                 'mic/optimizer/running/workers.py'),
                                                'mic.optimizer.running.workers.count_workers': ( '06_optimizer/10_running/workers.html#count_workers',
                                                                                                 'mic/optimizer/running/workers.py')},
             'mic.optimizer.ties': { 'mic.optimizer.ties.Ties': ('06_optimizer/ties.html#ties', 'mic/optimizer/ties.py'),

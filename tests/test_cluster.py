@@ -1,5 +1,6 @@
 """Fits and analyses on a Dask cluster of worker processes, on loopback."""
 
+import gc
 import os
 import threading
 import time
@@ -158,6 +159,23 @@ def test_a_worker_dies_just_before_each_step(client, monkeypatch, step, noticed)
     workers = Workers(client, mul, [large, 2, 3], threads=10)
     assert [workers.each(np.mean), workers.each(np.max)] == [[10, 20, 30]] * 2
     assert not victims.keys() & client.nthreads().keys()
+
+
+def test_parts_leave_the_workers_at_once_even_after_a_slow_call(client):
+    processes(client)
+    gc.disable()
+    try:
+        workers = Workers(client, mul, [1.2], threads=1)
+        workers.each(time.sleep)
+        key = workers._sent[0].key
+        assert key in client.futures
+        del workers
+        deadline = time.monotonic() + 30
+        while key in client.futures:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+    finally:
+        gc.enable()
 
 
 def test_a_part_that_kills_every_worker_is_reported(client):

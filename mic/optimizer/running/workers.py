@@ -77,7 +77,7 @@ def _send(client: Any, resident: _Resident, home: str) -> Any:
         require("distributed", "dask").fire_and_forget(submit(_make_room, allow_other_workers=True))
     return submit(_put_together, *map(scatter, [np.frombuffer(rest, np.uint8), *large]))
 
-# %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #2e42b806
+# %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #a7a52a55
 def _is_lost(call: Any) -> bool:
     """Whether `call` must be repeated. An error of the function itself is raised."""
     if call is None or call.status != "error":
@@ -85,6 +85,14 @@ def _is_lost(call: Any) -> bool:
     with suppress(CancelledError, require("distributed", "dask").KilledWorker):
         call.result()
     return True
+
+
+def _wait_a_second(futures: list[Any]) -> None:
+    try:
+        require("distributed", "dask").wait(futures, timeout=1)
+    except (TimeoutError, CancelledError) as error:
+        # Dask keeps it in a cycle, and its frames would keep the parts on their workers.
+        error.__traceback__ = error.__context__ = error.__cause__ = None
 
 
 def _await_workers(client: Any, patience: float) -> list[str]:
@@ -99,7 +107,7 @@ def _await_workers(client: Any, patience: float) -> list[str]:
         time.sleep(0.1)
     return sorted(alive)
 
-# %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #1258790a
+# %% ../../../nbs/06_optimizer/10_running/30_workers.ipynb #239d8e2f
 class Workers:
     """`build(part, threads)` for each of `parts`, kept on the workers of a Dask client.
 
@@ -141,8 +149,7 @@ class Workers:
             calls |= {n: self._submit(n, tasks[n]) for n in numbers if calls.get(n) is None}
             futures = [calls[number] for number in numbers]
             if all(future is not None for future in futures):
-                with suppress(TimeoutError, CancelledError):
-                    distributed.wait(futures, timeout=1)
+                _wait_a_second(futures)
             if all(future is not None and future.status == "finished" for future in futures):
                 with suppress(CancelledError, distributed.KilledWorker):
                     return self.client.gather(futures)

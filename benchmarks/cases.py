@@ -48,9 +48,13 @@ def _real(name: str, share: float) -> tuple[mic.EventLog, mic.Graph | None]:
     return log if share == 1 else log.split(share)[0].active_users(1), graph
 
 
-def _load_compiled_code(job: str) -> None:
+def _tiny() -> tuple[mic.EventLog, mic.Graph]:
     model = workloads.network(50)
-    JOBS[job](mic.simulate(model, 20, seed=0), mic.Graph.from_matrix(model.influence, model.users))
+    return mic.simulate(model, 20, seed=0), mic.Graph.from_matrix(model.influence, model.users)
+
+
+def _load_compiled_code(job: str) -> None:
+    JOBS[job](*_tiny())
 
 
 def whole_job(job: str, name: str, with_graph: bool, share: float) -> Case:
@@ -61,12 +65,15 @@ def whole_job(job: str, name: str, with_graph: bool, share: float) -> Case:
 
 def first_run(job: str) -> Case:
     """A new Python that finds no compiled code, and does one of the `JOBS` on a tiny log."""
+    call = {"analyze": "analyze(*data)", "pooled": "fit(*data, variant='pooled')"}
+    code = "import mic, pickle, sys; data = pickle.load(sys.stdin.buffer); mic."
+    command = [sys.executable, "-W", "ignore", "-c", code + call.get(job, "fit(*data)")]
+    data = pickle.dumps(_tiny())
 
     def work() -> None:
-        code = f"from benchmarks import cases; cases._load_compiled_code({job!r})"
         with tempfile.TemporaryDirectory() as cache:
             empty = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-W", "ignore", "-c", code], env=empty, check=True)
+            subprocess.run(command, input=data, env=empty, check=True)
 
     return Case(work, once=True)
 

@@ -233,14 +233,14 @@ def report(run: Run) -> None:
         run.page.add("report", cells | {name: number(x, " s") for name, x in waits.items()})
 
 
-USUAL = jobs, adm4, large, waits, groups, peers, simulations, reading, report, tenfold
-SECTIONS = {each.__name__: each for each in (*USUAL, workers)}
+IN_ORDER = jobs, adm4, large, waits, groups, peers, simulations, reading, report, tenfold, workers
+SECTIONS = {each.__name__: each for each in IN_ORDER}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", help=f"some of {', '.join(SECTIONS)}; by default all but workers"
+        "sections", nargs="*", help=f"some of {', '.join(SECTIONS)}; by default all"
     )
     parser.add_argument("--minutes", type=float, default=180, help="stop after this long")
     parser.add_argument("--small", action="store_true", help="try it on small logs; change no file")
@@ -250,7 +250,7 @@ def main() -> None:
     if not data_file("enron_events.csv").exists():
         parser.error("set MIC_DATA_DIR to a folder that holds the real logs")
 
-    waiting = flags.sections or [section.__name__ for section in USUAL]
+    waiting = flags.sections or list(SECTIONS)
     watch = Stopwatch(60 * flags.minutes)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -6,6 +6,9 @@ import sys
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from mic.notation.compiled import HELPERS
+from mic.optimizer.running.compiling_ahead import compiling_ahead
+
 HEAD = "from mic.notation.compiled import compiled\n"
 SOURCES = {
     "__init__": "",
@@ -13,6 +16,7 @@ SOURCES = {
     "inner": HEAD + "from .constants import STEP\n@compiled\ndef add(x): return x + STEP\n",
     "outer": HEAD + "from toy import inner\n@compiled\ndef twice(x): return 2 * inner.add(x)\n",
     "unrelated": "",
+    "rehearsal": "from toy.outer import twice\ndef works(): twice(1)\ndef fails(): 1 / 0\n",
 }
 
 
@@ -23,15 +27,20 @@ def package(tmp_path, monkeypatch):
         (folder / f"{name}.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # for a helper
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
     return folder
 
 
-def run():
-    """Import the package anew: twice(10), and whether its code came from the disk."""
+def run(rehearsal=None):
+    """Import the package anew: twice(10), whether its code came from the disk, and if a helper ran."""
     try:
         twice = importlib.import_module("toy.outer").twice
-        return twice(10), bool(twice.stats.cache_hits)
+        if rehearsal is None:
+            return twice(10), bool(twice.stats.cache_hits)
+        rehearse = getattr(importlib.import_module("toy.rehearsal"), rehearsal)
+        with compiling_ahead(rehearse, twice) as helped:
+            return twice(10), bool(twice.stats.cache_hits), helped
     finally:
         for name in [name for name in sys.modules if name.split(".")[0] == "toy"]:
             del sys.modules[name]
@@ -49,6 +58,18 @@ def test_a_change_to_what_a_function_uses_recompiles_it(package):
     assert run() == (14, False)
     (package / "unrelated.py").write_text("changed = True")
     assert run() == (14, True)
+
+
+def test_a_helper_compiles_ahead_only_while_the_cache_is_empty(package):
+    assert [run("works"), run("works")] == [(22, True, True), (22, True, False)]
+    assert not HELPERS
+
+
+def test_a_helper_that_fails_or_cannot_start_does_no_harm(package, monkeypatch):
+    assert run("fails") == (22, False, True)
+    edit(package / "constants.py", "1", "3")
+    monkeypatch.setattr(sys, "executable", str(package / "absent"))
+    assert run("works") == (26, False, False)
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

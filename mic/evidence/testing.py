@@ -40,7 +40,7 @@ def fit_null(steps: PooledFit, recipe: Recipe, problem: Problem | None = None) -
     terms = in_order({*recipe.terms, "habit", "crowd"} - {"network"})
     return steps.solve(recipe._replace(terms=terms), NULL_TOLERANCE, problem, apart=steps.job.data)
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #bc20d9b3
+# %% ../../nbs/09_evidence/74_testing.ipynb #7908848f
 def held_fixed(sample: Sample, model: Model) -> pd.DataFrame | None:
     """For each event, what the terms of a pooled `model` know from outside the log; None if nothing."""
     family: Any = model.family
@@ -75,7 +75,7 @@ def _with_sizes(
         fitted = PooledFit(replace(steps.job, candidates=graph)).solve(
             recipe._replace(terms=terms, start=null.model), NULL_TOLERANCE, apart=["network"]
         )
-    give_back_memory()
+    give_back_memory(len(sample.log))
     users, left = sample.log.user_index, np.nan_to_num(fitted.background / fitted.rates)
     scale = np.bincount(users, sample.scored) / (
         np.bincount(users, left) + 1e-300
@@ -91,7 +91,7 @@ def _with_sizes(
             cascades=rooms, inverse=targets.inverse / marks, taste=targets.taste * marks
         )
     del fitted, left
-    give_back_memory()
+    give_back_memory(len(sample.log))
     table = table.join(measure(targets, table, steps.tick, steps.job.threads))
     return with_intervals(table, np.diff(targets.first)[table["source"]])
 

@@ -78,7 +78,7 @@ def _by_rung(recipes: list[Recipe], data: Collection[str]) -> dict[str, Recipe]:
     ]
     return {rung: recipes[max(bisect(heights, i) - 1, 0)] for i, rung in enumerate(rungs)}
 
-# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #6aeffad3
+# %% ../../../nbs/09_evidence/10_scores/76_ladder.ipynb #9a4adcc4
 def _score(model: Model, test: Log, history: Log) -> float:
     terms = likelihood_parts(model, test, history)
     return terms.total / len(terms.log)
@@ -133,7 +133,7 @@ def climb_ladder(job: Job) -> Ladder:
             models[rung] = steps.solve(recipe, LADDER.tolerance, problem).model
     chosen = list(models)[-1]
     del problem  # it is larger than all else
-    give_back_memory()
+    give_back_memory(len(job.log))
     if "newcomers" in recipes[-1].terms:
         constant = Recipe(("newcomers",), recipes[-1].strengths, Hours(Rhythm()))
         models["arrivals"] = steps.solve(constant, LADDER.tolerance).model
@@ -145,7 +145,7 @@ def climb_ladder(job: Job) -> Ladder:
         validation["mic"], notes["mic"] = np.nan, "not fitted: it has no place for items"
 
     job.progress.stage("Scoring held-out events")
-    give_back_memory()
+    give_back_memory(len(job.log))
     table = _table(models, list(rungs), parts[1], parts[0], job.threads)
     table = table.assign(validation=pd.Series(validation))
     table = table.assign(note=[notes.get(name, "") for name in table.index]).rename_axis("model")

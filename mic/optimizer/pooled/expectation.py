@@ -35,7 +35,7 @@ def _parts(terms: list[Term], begin: int, end: int) -> dict[str, slice]:
     parts = {term.name: term.part(begin, end) for term in terms}
     return {name: part for name, part in parts.items() if part} | {"taste": slice(begin, end)}
 
-# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #123a7e10
+# %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #ff81371d
 class _Batches:
     """Some ranges of users, in one process.
 
@@ -49,12 +49,12 @@ class _Batches:
         self.rows = self._each(lambda users: Rows(self.past, *users), ranges)
 
     def _build(self, term: Term) -> None:
-        give_back_memory()
+        give_back_memory(len(self.past.sample.log))
         batches = zip(self.rows, term.prepare(self.rows, self._each), strict=True)
         built = self._each(lambda batch: term.entries(*batch), batches)
         for rows, entries in zip(self.rows, built, strict=True):
             rows.entries[term.name] = entries
-        give_back_memory()
+        give_back_memory(len(self.past.sample.log))
 
     def expect(self, blocks: list[Blocks]) -> list[tuple[Floats, Blocks]]:
         """`blocks` are those of each batch."""

@@ -105,7 +105,7 @@ class Fitted(NamedTuple):
     events: dict[str, Floats]  # for each block of weights, the events that each bin accounts for
     background: Floats  # the rates without the terms that were to be set apart
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #0207f74d
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #50f422e4
 @dataclass
 class PooledFit:
     """The steps of one job. `analyze` uses them one by one."""
@@ -180,7 +180,7 @@ class PooledFit:
     def problem_for(self, recipe: Recipe) -> Problem:
         """The problem of all the events."""
         self.job.progress.stage("Fitting")
-        give_back_memory()
+        give_back_memory(len(self.job.log))
         return Problem(
             self.sample, lay_out(self.sample, self.tick, recipe.hours, self.job.data), self.means
         )

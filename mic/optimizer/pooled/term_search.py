@@ -80,7 +80,7 @@ def tune(
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=limits).x
     )
 
-# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #0b485a2e
+# %% ../../../nbs/06_optimizer/60_pooled/50_term_search.ipynb #025c2d7d
 STAGE_TOLERANCE = 3e-4  # per event
 LEAST_GAIN, NARROW_GAIN = 5e-4, 0.02  # per event
 # The rounds of the base, the first term and each later one, which starts from the rung below.
@@ -115,7 +115,7 @@ class TermSearch:
             strengths = tune(self.fit, self.check, point, strengths) if self.tuned else strengths
             blocks, fitted = maximise(self.fit, point.counts, point.blocks, strengths), point.rates
             del point
-            give_back_memory()
+            give_back_memory(self.fit.events)
         rates = self.check.expect(blocks)[0]
         score = self.check.log_likelihood(blocks, rates) / self.check.events
         return Rung(terms, strengths, blocks, fitted, score, np.log(rates))

@@ -33,8 +33,10 @@ def serial_blas() -> Iterator[None]:
     with _libraries().limit(limits=1, user_api="blas"):
         yield
 
-# %% ../../../nbs/06_optimizer/10_running/20_threads.ipynb #55ddd2a3
-def give_back_memory() -> None:
-    """Return freed memory to the system, if the C library keeps it."""
+# %% ../../../nbs/06_optimizer/10_running/20_threads.ipynb #3cd91493
+def give_back_memory(events: int | None = None) -> None:
+    """Return freed memory to the system, if the C library keeps it; but not after work on few `events`."""
+    if events is not None and events < 100_000:  # it is little, and fetching it again takes time
+        return
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

@@ -117,12 +117,12 @@ def out_of_memory(needed: str) -> InputError:
         "log.top_cascades() or log.active_users(), or spread the fit over a cluster with client=."
     )
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #8ce34a98
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/24_shards.ipynb #475b0bdb
 class Shard:
     """The batches of one process. `threads` defaults to numba's setting: every core."""
 
     def __init__(self, plan: Plan, threads: int | None = None) -> None:
-        give_back_memory()
+        give_back_memory(len(plan.log))
         self.plan, self.threads = plan, threads or usual_threads()
         self.events = Events(plan.log, plan.shares, plan.gap)
         self.batches = [

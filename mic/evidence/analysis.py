@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['STAGES', 'ACROSS_ITEMS', 'keep_largest', 'sort_out', 'analyze']
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #76f973a4
+# %% ../../nbs/09_evidence/90_analysis.ipynb #56290f9f
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
@@ -21,7 +21,7 @@ from .scores.holdout import NO_BETTER
 from .scores.ladder import Ladder, climb_ladder
 from .sentences import beats_poisson, lag_in_words
 from .silences import closed_up, without_strays
-from .testing import Tests, check_links, check_pairs, fit_null
+from .testing import Tests, check_links, check_pairs, fit_null, widened
 from ..kernels.rhythm import Rhythm
 from ..model.parameters import Model, report_of
 from ..notation.clock import Duration
@@ -81,7 +81,7 @@ def sort_out(log: Log, topics: int | None, rest: str | None) -> tuple[Log, Any]:
         )
     return log.changed(notes=(*log.notes, *notes)) if notes else log, linkable
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #b793fff4
+# %% ../../nbs/09_evidence/90_analysis.ipynb #e5b0903d
 def _best_model(steps: PooledFit, ladder: Ladder, graph: Any, problem: Problem | None) -> Model:
     """Of all the events."""
     job, steps.trials = steps.job, ladder.trials
@@ -111,7 +111,7 @@ def _climb(job: Job, time_limit: Duration | None) -> tuple[Ladder, list[str]]:
 
 def _fit_both(job: Job, steps: PooledFit, ladder: Ladder, graph: Any) -> tuple[Model, Fitted]:
     """The best model of `job`, and the null model of the `steps`, whose log has no long silences."""
-    null = fit_null(steps, ladder.recipe, problem := steps.problem_for(ladder.recipe))
+    null = fit_null(steps, ladder.recipe, problem := steps.problem_for(widened(ladder.recipe)))
     if steps.job is job and ladder.paper is None:
         return _best_model(steps, ladder, graph, problem), null
     del problem  # it is larger than all else

@@ -53,7 +53,7 @@ def _background(
     columns.append(log.columns.to_numpy(float)[rows] * mine[:, None])  # the covariates, if any
     return np.ascontiguousarray(np.hstack(columns, dtype=np.float32))
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #d48a38f9
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #ea274c78
 def _rings(
     first: Integers, topic: Integers, ring: Integers, counts: Any, areas: Any, edges: Floats
 ) -> _Rings:
@@ -69,10 +69,13 @@ def _recent(
 ) -> _Rings:
     back = lines.look_back(owners, times, edges)
     which, topic, counts = lines.tally(back[:, 1:].ravel(), back[:, :-1].ravel())
-    row, ring = np.divmod(which, len(edges) - 1)
-    first = np.append(0, np.bincount(row, minlength=len(times)).cumsum())
+    row = which // (len(edges) - 1)  # several times quicker than `divmod`
+    first, ring = (
+        np.searchsorted(row, np.arange(len(times) + 1, dtype=np.int32)),
+        which - row * (len(edges) - 1),
+    )
     areas = np.bincount(lines.cascades, minlength=lines.width).astype(float)
-    return _rings(first, topic, ring, counts * factor[row], areas, edges)
+    return _rings(first, topic, ring, counts * factor.repeat(np.diff(first)), areas, edges)
 
 
 def _from_others(log: EventLog, lines: Timelines, rows: Integers, lags: Lags) -> _Rings:

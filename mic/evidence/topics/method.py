@@ -6,7 +6,7 @@ __all__ = ['LINKS', 'LinkConstants']
 # %% ../../../nbs/09_evidence/70_topics/05_method.ipynb #c52a60ed
 from typing import NamedTuple
 
-# %% ../../../nbs/09_evidence/70_topics/05_method.ipynb #b7f8b725
+# %% ../../../nbs/09_evidence/70_topics/05_method.ipynb #61f61e95
 class LinkConstants(NamedTuple):
     """Every number that the link test is built on. None has a unit of time."""
 
@@ -36,7 +36,7 @@ class LinkConstants(NamedTuple):
     route_share: float = 0.8  # a clear majority; it only words the result
 
     most_cells: int = 400_000  # events × topics; bounds the time of a fit of pulls
-    pull_rounds: int = 12  # Newton's method has settled by then, and decoys get as many
+    pull_rounds: int = 12  # a strong pull may still be a tenth short, but its events have settled
     least_pull_score: float = 3  # the network was fitted to the real choices, not to the decoys'
 
 

@@ -71,7 +71,7 @@ class Past:
         """Of the first window."""
         return self.sample.windows[0, 0]
 
-# %% ../../../nbs/04_model/30_features/30_queries.ipynb #2296eb4f
+# %% ../../../nbs/04_model/30_features/30_queries.ipynb #c5cd41f1
 class Queries:
     """Users and times, in a past with one window."""
 
@@ -104,7 +104,7 @@ class Rows(Queries):
         self.begin, self.end, self.local = begin, end, self.users - np.int32(begin)
         self.cascades, self.pace = lines.cascades[places], past.common.pace(self.users, self.times)
         self.new = np.flatnonzero(sample.arrivals[self.before])
-        self.tastes = self.local.astype(np.int64) * lines.width + self.cascades  #: flattened
+        self.tastes = (self.local * lines.width + self.cascades).astype(np.uint32)  #: flattened
         self.entries: dict[str, Any] = {}  #: by term, once they are built
 
     # A fit keeps its rows, and needs these only while it builds entries.

@@ -13,7 +13,7 @@ from scipy import sparse
 from ...notation.compiled import Floats, Integers, compiled, frozen, inlined
 from ...notation.events import EventLog
 
-# %% ../../../nbs/04_model/30_features/10_timelines.ipynb #b6da9dd8
+# %% ../../../nbs/04_model/30_features/10_timelines.ipynb #8bd4a471
 @inlined
 def first_within(times: Floats, low: int, high: int, now: float, lag: float) -> int:
     """The first position from `low` whose event is at most `lag` old; those from `high` are."""
@@ -77,7 +77,12 @@ def _look_back(
 ) -> Integers:
     back = np.empty((len(now), len(edges)), np.int32)
     for query in range(len(now)):
-        low, position = first[owners[query]], first[owners[query] + 1]
+        low = position = first[owners[query]]
+        size = first[owners[query] + 1] - low
+        while size:  # a bisection with no branch to mispredict; the later edges are near
+            half = (size + 1) >> 1
+            position += half * (now[query] - times[np.uint64(position + half - 1)] > edges[0])
+            size -= half
         for edge in range(len(edges)):
             position = first_within(times, low, position, now[query], edges[edge])
             back[query, edge] = position

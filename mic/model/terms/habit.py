@@ -129,7 +129,7 @@ def _share_habit(
         _hand_back(past, own, cascade, sums, by_pair)
         row = stop
 
-# %% ../../../nbs/04_model/40_terms/30_habit.ipynb #35548faa
+# %% ../../../nbs/04_model/40_terms/30_habit.ipynb #73ec47b6
 def octaves(sample: Sample, tick: float) -> Floats:
     """The bins of all of a user's past events."""
     return ladder(*sample.span(), 2, tick)
@@ -193,8 +193,9 @@ class Habit(CausedTerm):
         lines, edges, common = rows.lines, self.edges, rows.common
         first, bins, lows = _own_ranges((lines.first, lines.times), rows.users, rows.before, edges)
         high = (rows.before - lines.first[rows.users]).astype(np.uint32)
+        lows = lows.astype(np.uint16 if high.max(initial=0) < 2**16 else np.uint32)
         return (
-            Ranges(first, high, rows.pace, bins.copy(), lows.copy()),
+            Ranges(first, high, rows.pace, bins.copy(), lows),
             (lines.first[rows.begin :], lines.cascades),
             (rows.local, rows.cascades),
             (common.bands(edges).astype(np.uint8), 1 / np.diff(edges), common.first_paced(edges)),

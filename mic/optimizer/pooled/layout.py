@@ -3,7 +3,8 @@
 # %% auto #0
 __all__ = ['Layout', 'lay_out']
 
-# %% ../../../nbs/06_optimizer/60_pooled/20_layout.ipynb #013c7f9e
+# %% ../../../nbs/06_optimizer/60_pooled/20_layout.ipynb #68e662f6
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...model.terms.registry import KINDS
 from ...model.terms.term import Term
 from .hours import Hours, learn_pace
 
-# %% ../../../nbs/06_optimizer/60_pooled/20_layout.ipynb #b8e391b1
+# %% ../../../nbs/06_optimizer/60_pooled/20_layout.ipynb #ddf27b36
 class Layout(NamedTuple):
     """All that is fixed before the weights of a pooled model are fitted."""
 
@@ -24,18 +25,21 @@ class Layout(NamedTuple):
 
 
 def lay_out(
-    sample: Sample, tick: float, hours: Hours, data: dict[str, Any] | None = None
+    sample: Sample,
+    tick: float,
+    hours: Hours,
+    data: dict[str, Any] | None = None,
+    names: Collection[str] = KINDS,
 ) -> Layout:
-    """The layout that the events of `sample` suggest. `data` is by term, for those that need any."""
+    """The layout that `sample` suggests for the terms `names`. `data` is by term, for those that need any."""
     log, edges, data = sample.log, octaves(sample, tick), data or {}
     bands = edges[(len(edges) - 1) * np.arange(1, BANDS) // BANDS] * (1 + 1e-9)
     voices = 1 / np.bincount(log.user_index)[log.user_index] ** 0.5  # the busiest count for less
     shares = np.bincount(log.cascade_index, voices, len(log.cascades)) + 0.5
     taste, present = shares[None] / shares.sum(), np.ones(len(log.users) + 1)
     past = Past(sample, Common(learn_pace(sample, hours), hours.slow, tick, bands, taste, present))
-    kinds = [
-        kind for kind in KINDS.values() if not kind.late and (kind.name in data or not kind.keyword)
-    ]
+    kinds = [KINDS[name] for name in names]
+    kinds = [kind for kind in kinds if not kind.late and (kind.name in data or not kind.keyword)]
     return Layout(
         past.common, {kind.name: kind.lay_out(past, data.get(kind.name)) for kind in kinds}
     )

@@ -105,7 +105,7 @@ class Fitted(NamedTuple):
     events: dict[str, Floats]  # for each block of weights, the events that each bin accounts for
     background: Floats  # the rates without the terms that were to be set apart
 
-# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #50f422e4
+# %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #c263ac3e
 @dataclass
 class PooledFit:
     """The steps of one job. `analyze` uses them one by one."""
@@ -178,12 +178,11 @@ class PooledFit:
 
     @serial_blas()
     def problem_for(self, recipe: Recipe) -> Problem:
-        """The problem of all the events."""
+        """The problem of all the events, for any of the terms of `recipe`."""
         self.job.progress.stage("Fitting")
         give_back_memory(len(self.job.log))
-        return Problem(
-            self.sample, lay_out(self.sample, self.tick, recipe.hours, self.job.data), self.means
-        )
+        layout = lay_out(self.sample, self.tick, recipe.hours, self.job.data, implied(recipe.terms))
+        return Problem(self.sample, layout, self.means)
 
 # %% ../../../nbs/06_optimizer/60_pooled/70_pooled_fit.ipynb #e3e2bff9
 def _hours(steps: PooledFit, parts: tuple[Sample, Sample] | None) -> Hours:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['PER_LAG', 'FEWEST_EVENTS', 'LOOKS', 'FEW_USERS', 'screening_lags', 'Candidates', 'Screen']
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #2e2f81d7
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #70dad4ba
 import math
 from typing import Any, NamedTuple
 
@@ -13,13 +13,13 @@ from scipy import sparse
 
 from ...kernels.steps import ladder
 from ...model.features.samples import Sample
-from ...model.features.timelines import first_within
+from ...model.features.timelines import first_from
 from ...notation.compiled import Floats, Integers, compiled, inlined
 from ...notation.labels import is_placeholder
 from .pair_gains import Targets, as_targets, pair_gains
 from ..running.means import Means
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #a8f0223b
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #47af6e96
 PER_LAG = 8  # sources on a target's short list
 FEWEST_EVENTS = 3  # of a source or a target
 
@@ -30,6 +30,14 @@ def _excess(seen: float, expected: float) -> float:
     if seen < 1.2 or seen < expected or (seen - expected) ** 2 < 3 * expected:
         return 0.0
     return seen * math.log(seen / expected) - seen + expected
+
+
+@inlined
+def _may_beat(seen: float, expected: float, score: float) -> bool:
+    """By a bound on the deviance that takes neither a logarithm nor a branch."""
+    return (seen >= 1.2) & (
+        (seen - expected) * abs(seen - expected) >= max(2 * score, 3) * expected
+    )
 
 
 @compiled
@@ -45,47 +53,45 @@ def _short_list(
 ) -> Integers:
     """`shares` is [user, cascade + 1] of events per unit of time; `seen` is zeros [user, 2]."""
     (users, times, cascades), begin, end = log, targets.first[target], targets.first[target + 1]
-    surprise, totals, back = (
-        np.empty(end - begin),
-        np.zeros(shares.shape[1]),
-        np.empty(end - begin, np.int64),
-    )
+    surprise, totals = np.empty(end - begin), np.zeros(shares.shape[1])
+    back, total = np.empty(end - begin, np.int64), 0.0
     for i, event in enumerate(range(begin, end)):
         odds = targets.inverse[event] * targets.taste[event] / duration
         surprise[i] = targets.weight[event] * odds / (1 + odds) * 2 if odds > 0.02 else 0.0
         totals[targets.cascades[event]] += surprise[i]
-        back[i] = first_within(times, 0, len(times), clock[event], 0.0)
-    best, met, size = np.full((len(lags), PER_LAG), -1), np.empty(len(seen) + 1, np.int32), 0
-    total = totals.sum()
+        low = back[i - 1] if i and clock[event] >= clock[event - 1] else 0
+        back[i], total = first_from(times, low, len(times), clock[event]), total + surprise[i]
+    best, met = np.full((len(lags), PER_LAG), -1), np.empty(len(seen), np.uint32)
+    usual, size, known = np.empty((len(seen), 2)), 0, 0  # in the order of `met`, per unit of lag
     for k in range(len(lags)):
         for i in range(end - begin):
-            low = (
-                first_within(times, 0, back[i], clock[begin + i], lags[k] / 2)
-                if surprise[i]
-                else back[i]
-            )
-            for cause in range(np.uint64(low), np.uint64(back[i])):
-                user = np.uint32(users[cause])
-                met[size] = user
-                size += seen[user, 0] == 0
-                seen[user, 0] += surprise[i]
-                seen[user, 1] += surprise[i] * (cascades[cause] == targets.cascades[begin + i])
-            back[i] = low
-        scores = np.zeros(PER_LAG)
-        for user in met[:size]:
-            if seen[user, 0] < 1.2 or user == target or not shares[user, -1]:
-                continue
-            score = _excess(seen[user, 0], total * shares[user, -1] * lags[k] / 2)
-            if seen[user, 1] >= 1.2:
-                alike = 0.0
-                for cascade in range(len(totals) - 1):
-                    alike += totals[cascade] * shares[user, cascade]
-                score = max(score, _excess(seen[user, 1], alike * lags[k] / 2))
-            weakest = np.argmin(scores) if score else 0
-            if score > scores[weakest]:
-                scores[weakest], best[k, weakest] = score, user
-    for user in met[:size]:
-        seen[user, 0] = seen[user, 1] = 0.0
+            cause, weight, cascade = back[i] - 1, surprise[i], targets.cascades[begin + i]
+            now, reach = clock[begin + i], lags[k] / 2 if weight else -np.inf
+            while cause >= 0 and now - times[np.uint64(cause)] <= reach:
+                user = np.uint32(users[np.uint64(cause)])
+                if not seen[user, 0] + seen[user, 1]:
+                    met[size], size = user, size + 1
+                seen[user, np.uint8(cascades[np.uint64(cause)] == cascade)] += weight
+                cause -= 1
+            back[i] = cause + 1
+        for n in range(known, size):
+            alike, counts = 0.0, shares[met[n], -1] > 0 and met[n] != target
+            for column in range(len(totals) - 1):
+                alike += totals[column] * shares[met[n], column]
+            usual[n, 0] = total * shares[met[n], -1] / 2 if counts else np.inf
+            usual[n, 1] = alike / 2 if counts else np.inf
+        scores, weakest, known = np.zeros(PER_LAG), 0, size
+        for n in range(np.uint64(size)):
+            one, other, least = seen[met[n], 0] + seen[met[n], 1], seen[met[n], 1], scores[weakest]
+            by_all, by_alike = usual[n, 0] * lags[k], usual[n, 1] * lags[k]
+            if _may_beat(one, by_all, least) | _may_beat(other, by_alike, least):
+                score = max(_excess(one, by_all), _excess(other, by_alike))
+                if score > scores[weakest]:
+                    scores[weakest], best[k, weakest] = score, met[n]
+                    for place in range(PER_LAG - 1, -1, -1):
+                        weakest = place if scores[place] <= scores[weakest] else weakest
+    for n in range(size):
+        seen[met[n], 0] = seen[met[n], 1] = 0.0
     return best
 
 

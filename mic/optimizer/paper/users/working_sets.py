@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['WORKING_SET', 'WORTH_ADMITTING', 'WorkingSets', 'count_candidates', 'first_sets', 'Growth', 'grow']
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #a3f07543
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #8439596c
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ....notation.compiled import Floats, Integers, compiled
-from .candidates import attractions
-from .exposures import Streams, firsts_of, horizons, ranges
+from .candidates import Scan, attractions, scan_of
+from .exposures import Streams, firsts_of, ranges
 from .requests import Events
 
 # %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #720ac244
@@ -51,19 +51,15 @@ def first_sets(
     keys = (chosen[:, None].astype(np.int64) * scales + np.arange(scales)).ravel()
     return WorkingSets(firsts_of(counts * scales), keys, np.zeros(len(keys)))
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #a2a2d8cc
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #57034201
 WORTH_ADMITTING = 1 + 1e-4  # attraction ÷ cost; a smaller excess may be the solver's own error
 
 
-class _Scan(NamedTuple):
-    """Where to look for each user's candidates; see `attractions`."""
+class _Wanted(NamedTuple):
+    """Each user's candidates."""
 
-    streams: Streams
-    owners: Integers
     first: Integers  # [user + 1]
     chosen: Integers  # the streams of each user
-    taus: Floats
-    horizon: Floats
     costs: Floats  # [key]; ∞ for a silent source
 
 
@@ -75,29 +71,32 @@ class _Offers(NamedTuple):
     keys: Integers  # each user's best new columns, then −1
     ratios: Floats  # their attraction ÷ cost
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #a89f27f8
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #7bfde41d
 @compiled
 def _look(
-    scan: _Scan, sets: WorkingSets, users: Integers, own: Streams, slopes: Floats, offers: _Offers
+    scan: Scan,
+    wanted: _Wanted,
+    sets: WorkingSets,
+    users: Integers,
+    own: Streams,
+    slopes: Floats,
+    offers: _Offers,
 ) -> None:
     """Fill `offers` for `users`, whose events are `own` and have these `slopes`."""
     scales, together = len(scan.taus), len(scan.owners) > 0
     keys, ratios = offers.keys, offers.ratios
     for place in range(len(users)):
         user, low, high = users[place], own.first[place], own.first[place + 1]
-        chosen = scan.chosen[scan.first[user] : scan.first[user + 1]]
-        pull = np.zeros((len(scan.costs) // scales if together else len(chosen), scales))
-        times, own_slopes = own.times[low:high], slopes[low:high]
-        attractions(
-            scan.streams, scan.owners, chosen, times, own_slopes, scan.taus, scan.horizon, pull
-        )
+        chosen = wanted.chosen[wanted.first[user] : wanted.first[user + 1]]
+        pull = np.zeros((len(wanted.costs) // scales if together else len(chosen), scales))
+        attractions(scan, chosen, own.times[low:high], slopes[low:high], pull)
         position = used = 0
         for column in range(sets.first[user], sets.first[user + 1]):
             source, scale = sets.keys[column] // scales, sets.keys[column] % scales
             while not together and chosen[position] < source:
                 position += 1
             held = source if together else position
-            wants = pull[held, scale] > scan.costs[sets.keys[column]]
+            wants = pull[held, scale] > wanted.costs[sets.keys[column]]
             offers.used[column], pull[held, scale] = sets.weight[column] > 0 or wants, 0.0
             used += offers.used[column]
 
@@ -106,9 +105,9 @@ def _look(
         for position in range(len(pull)):
             for scale in range(scales):
                 key = (position if together else chosen[position]) * scales + scale
-                if pull[position, scale] <= WORTH_ADMITTING * scan.costs[key]:
+                if pull[position, scale] <= WORTH_ADMITTING * wanted.costs[key]:
                     continue
-                ratio, rank = pull[position, scale] / scan.costs[key], end
+                ratio, rank = pull[position, scale] / wanted.costs[key], end
                 while rank > best and ratio > ratios[rank - 1]:
                     if rank < full:
                         keys[rank], ratios[rank] = keys[rank - 1], ratios[rank - 1]
@@ -116,7 +115,7 @@ def _look(
                 if rank < full:
                     keys[rank], ratios[rank], end = key, ratio, min(end + 1, full)
 
-# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #e89e740c
+# %% ../../../../nbs/06_optimizer/40_paper/10_users/20_working_sets.ipynb #05affd8f
 class Growth(NamedTuple):
     """New working sets, and how they came about."""
 
@@ -138,16 +137,17 @@ def grow(
     """Admit the candidates that would help `users`. `costs` is by key; see also `_look`."""
     log, sizes, count = events.log, np.diff(sets.first), len(sets.first) - 1
     if sources is None:
-        where = events.together, log.user_index, np.arange(count + 1), np.zeros(count, np.int64)
+        scan = scan_of(events.together, taus, log.duration, log.user_index)
+        first, chosen = np.arange(count + 1), np.zeros(count, np.int64)
     else:
+        scan = scan_of(events.streams, taus, log.duration, log.user_index[:0])
         first, chosen = sources.indptr.astype(np.int64), sources.indices.astype(np.int64)
-        where = events.streams, log.user_index[:0], first, chosen
-    scan = _Scan(*where, taus, horizons(taus, log.duration), np.where(costs > 0, costs, np.inf))
+    wanted = _Wanted(first, chosen, np.where(costs > 0, costs, np.inf))
     outside = count_candidates(events, sizes, sources) * len(taus) - sizes
     room = np.minimum(np.maximum(WORKING_SET, sizes), outside)[users]
     used = np.ones(len(sets.keys), bool)
     offers = _Offers(used, firsts_of(room), np.full(room.sum(), -1), np.empty(room.sum()))
-    _look(scan, sets, users, own, slopes, offers)
+    _look(scan, wanted, sets, users, own, slopes, offers)
 
     takers, keys = np.repeat(users, room)[offers.keys >= 0], offers.keys[offers.keys >= 0]
     admitted = np.bincount(takers, minlength=count)

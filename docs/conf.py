@@ -1,5 +1,9 @@
 """Sphinx settings; `make docs` assembles the pages."""
 
+from importlib import import_module
+
+from sphinx.application import Sphinx
+
 project = html_title = "mic"
 author = copyright = "The mic developers"
 extensions = [
@@ -7,7 +11,6 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx.ext.mathjax",
-    "sphinx-mathjax-offline",
 ]
 exclude_patterns = ["docs/results", ".doctrees"]
 html_theme = "furo"
@@ -25,3 +28,8 @@ myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "undoc-members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 napoleon_use_param = False  # or arguments that share a line would each repeat it
+
+
+def setup(app: Sphinx) -> None:
+    """Listed as an extension, this one would stop Sphinx from reading pages in parallel."""
+    import_module("sphinx-mathjax-offline").setup(app)

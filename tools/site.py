@@ -5,6 +5,7 @@ A notebook that has no stored outputs is run, unless the tests have run it since
 
 import ast
 import json
+import os
 import re
 import shutil
 import sys
@@ -159,7 +160,8 @@ def main() -> int:
     (SOURCE / "index.md").write_text(_front_page(), "utf-8")
     (SOURCE / "machinery.md").write_text(_machinery(), "utf-8")
     (SOURCE / "reference.rst").write_text(reference(), "utf-8")
-    options = ["-q", "-W", "-c", ROOT / "docs", "-d", SOURCE / ".doctrees"]
+    processes = (os.cpu_count() or 1) + 1  # one of them only waits for the others
+    options = ["-q", "-W", "-j", processes, "-c", ROOT / "docs", "-d", SOURCE / ".doctrees"]
     return build_main([*map(str, options), str(SOURCE), str(SITE)])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...notation.compiled import Floats, Integers, compiled
 
-# %% ../../../nbs/04_model/30_features/40_sparse_sums.ipynb #5ab8db5e
+# %% ../../../nbs/04_model/30_features/40_sparse_sums.ipynb #ea9cf68b
 TASTE, RATE, TASTED = range(3)
 
 
@@ -31,10 +31,11 @@ class DenseEntries(NamedTuple):
         _share_table(self, weights, mix, ledger, *counts[:2])
 
 
-def table(row: Integers, owner: Integers, size: Floats, followed: Floats) -> DenseEntries:
+def table(row: Integers, owner: Integers, size: Any, followed: Any) -> DenseEntries:
     """A `DenseEntries`, in the types that the loops take."""
-    sizes = (x.astype(np.float32, copy=False) for x in (size, followed))
-    return DenseEntries(row.astype(np.uint32), owner.astype(np.uint32), *sizes)
+    size, followed = (x.astype(np.float32, copy=False) for x in (size, followed))
+    row, owner = (x.astype(np.int32, copy=False).view(np.uint32) for x in (row, owner))
+    return DenseEntries(row, owner, size, followed)
 
 
 @compiled

@@ -17,7 +17,7 @@ from ..features.sparse_sums import DenseEntries, table
 from .term import Blocks, Earlier, Observed, Strengths, Term
 from ...notation.compiled import Floats, Integers
 
-# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #d623e002
+# %% ../../../nbs/04_model/40_terms/20_spontaneous.ipynb #232f4a91
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Spontaneous(Term):
     """The baseline. `weights` is M, as [user, cascade]."""
@@ -54,7 +54,8 @@ class Spontaneous(Term):
         return seen._replace(faint=(0.5, seen.faint[1]))
 
     def entries(self, rows: Rows, prepared: Any) -> DenseEntries:
-        return table(np.arange(len(rows)), rows.local, rows.pace[:, None], np.zeros((len(rows), 1)))
+        pace = rows.pace[:, None].astype(np.float32)
+        return table(np.arange(len(rows)), rows.local, pace, pace)  # its mix ignores the second
 
     def part(self, begin: int, end: int) -> slice:
         return slice(begin, end)

@@ -61,7 +61,8 @@ def execute(path: Path, kernel: AsyncKernelManager | None = None) -> nbformat.No
     A shared `kernel` first forgets every name, so the notebook must still define all that it uses.
     """
     notebook = nbformat.read(path, as_version=4)
-    afresh = f"%reset -f\n__import__('os').chdir({str(path.parent)!r})"
+    # What outlives the reset belongs to libraries. Once frozen, it is not searched for garbage again.
+    afresh = f"%reset -f\n__import__('gc').freeze()\n__import__('os').chdir({str(path.parent)!r})"
     notebook.cells.insert(0, nbformat.v4.new_code_cell(afresh if kernel else ""))
     client = NotebookClient(
         notebook,

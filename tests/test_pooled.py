@@ -264,3 +264,10 @@ def test_keywords_are_checked(simulated):
     ]:
         with pytest.raises(mic.InputError, match=message):
             mic.fit(log, **keywords)
+
+
+def test_a_user_with_more_events_than_a_short_index_holds():
+    times = np.random.default_rng(0).exponential(1, 2**16 + 5000).cumsum()
+    log = mic.from_tick([times], start=0, end=times[-1])
+    model = mic.fit(log, variant="pooled", terms=["habit"], shrinkage=1, tolerance=1e-6)
+    assert model.report.log_likelihood == pytest.approx(mic.log_likelihood(model, log), rel=1e-6)

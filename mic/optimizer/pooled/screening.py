@@ -19,7 +19,7 @@ from ...notation.labels import is_placeholder
 from .pair_gains import Targets, as_targets, pair_gains
 from ..running.means import Means
 
-# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #47af6e96
+# %% ../../../nbs/06_optimizer/60_pooled/42_screening.ipynb #018b7746
 PER_LAG = 8  # sources on a target's short list
 FEWEST_EVENTS = 3  # of a source or a target
 
@@ -51,7 +51,10 @@ def _short_list(
     shares: Floats,
     seen: Floats,
 ) -> Integers:
-    """`shares` is [user, cascade + 1] of events per unit of time; `seen` is zeros [user, 2]."""
+    """`shares` is [user, cascade + 1] of events per unit of time; `seen` is zeros [user, 2].
+
+    Its columns gather the looks at other cascades and at the event's own.
+    """
     (users, times, cascades), begin, end = log, targets.first[target], targets.first[target + 1]
     surprise, totals = np.empty(end - begin), np.zeros(shares.shape[1])
     back, total = np.empty(end - begin, np.int64), 0.0

@@ -5,16 +5,20 @@ export MATPLOTLIBRC := $(abspath nbs/matplotlibrc)
 export DENO_NO_UPDATE_CHECK := 1
 
 ifdef MIC_DATA_DIR
-export MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
+override MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
+export MIC_DATA_DIR
 endif
 
-.PHONY: demo test check export outputs lab docs reproduce bench
+.PHONY: demo test test-real check export outputs lab docs reproduce bench
 
 demo: $(READY)  ## Fit a simulated network and write the results to mic-demo/
 	$(BIN)/mic demo
 
 test: $(READY)  ## Run tests/ and every notebook
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
+test-real: $(READY)  ## Run only the tests that read the real logs in MIC_DATA_DIR
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m real_logs
 
 check: $(READY)  ## Lint and type-check
 	$(BIN)/ruff check .

@@ -1,10 +1,23 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
 
 import mic
 from tools import browser as browsers
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that use the fixture `data`, and the notebooks that ask for a real log."""
+    for item in items:
+        reads = "data" in item.fixturenames
+        if item.originalname == "test_notebook_runs":
+            source = item.callspec.params["path"].read_text("utf-8")
+            reads = re.search(r"results\.(\w+_logs|shares|exports)\(", source)
+        if reads:
+            item.add_marker("real_logs")
 
 
 @pytest.fixture(scope="session", autouse=True)

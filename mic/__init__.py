@@ -8,7 +8,6 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mic._old_paths import OLD_PATHS, keep_old_paths
 from mic.notation.parsers import PARSERS
 
 __version__ = "0.1.0"
@@ -73,8 +72,8 @@ __all__ = list(_HOME)
 
 
 def __getattr__(name: str) -> Any:
-    if name in OLD_PATHS:
-        return import_module(f"mic.{name}")
+    if name == "datasets":
+        return import_module("mic.datasets")
     if name not in _HOME:
         raise AttributeError(f"module 'mic' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(f"mic.{_HOME[name]}"), name)
@@ -94,10 +93,10 @@ PARSERS.update(
     graph_from_frame=partial(_parse, "edge_lists", "graph_from_frame"),
     graph_from_table=partial(_parse, "edge_lists", "graph_from_table"),
 )
-keep_old_paths()
 
 # %% ../nbs/99_api.ipynb #7e972219
 if TYPE_CHECKING:
+    from mic import datasets as datasets
     from mic.evidence.analysis import analyze as analyze
     from mic.evidence.findings import Findings as Findings
     from mic.evidence.groups.group_flows import contrast as contrast, flows as flows
@@ -108,7 +107,6 @@ if TYPE_CHECKING:
     from mic.evidence.scores.evaluation import compare as compare
     from mic.evidence.scores.next_scores import score_next as score_next
     from mic.evidence.uncertainty import summary as summary
-    from mic.experiments import datasets as datasets
     from mic.kernels.exponential import Exponential as Exponential
     from mic.kernels.rhythm import Rhythm as Rhythm
     from mic.likelihood.attribution import attribute as attribute

@@ -11,7 +11,7 @@ from tools.notebooks import FOLDERS, NOTEBOOKS, ROOT, notebooks_in
 from tools.reference import OTHER_NAMES, reference
 from tools.site import for_readers
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *NOTEBOOKS]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *NOTEBOOKS]
 
 
 def prose(path):

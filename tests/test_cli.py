@@ -105,7 +105,9 @@ def test_every_keyword_has_a_flag():
 
 
 def test_help_and_import_load_nothing_heavy():
-    code = "import sys, mic, mic.cli; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
+    code = (
+        "import sys, mic, mic.commands.cli; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
     assert "compare" in subprocess.check_output([COMMAND, "--help"], text=True)
 

@@ -99,14 +99,10 @@ def test_an_edited_report_is_not_removed(capsys):
     assert_refused([*FIT, "--no-report"], "report.html has changed since", capsys)
 
 
-def test_a_folder_without_a_record_is_still_known(monkeypatch):
-    """Release 0.1 wrote the same files, and no record."""
-    page = "<!doctype html><style>figcaption, footer {color: #555; font-size: .9rem}</style>"
-    monkeypatch.setattr(reporting, "report", lambda model, log, path, **_: path.write_text(page))
-    assert main(FIT) == main(["compare", *FIT[1:], "--variants", "ic"]) == 0
+def test_without_its_record_nothing_in_a_folder_is_replaced(capsys):
+    assert main(FIT) == 0
     Path("out", RECORD).unlink()
-    assert main([*FIT, "--no-report"]) == main(["compare", *FIT[1:], "--variants", "ic"]) == 0
-    assert "report.html" not in contents()
+    assert_refused(FIT, "model.mic was not written by mic", capsys)
 
 
 def interrupt(*_, **__):

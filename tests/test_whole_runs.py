@@ -15,10 +15,10 @@ from pathlib import Path
 import pytest
 
 import mic
+from mic import datasets
 from mic.commands import actions
 from mic.commands.cli import main
 from mic.commands.outputs import RECORD, output_folder
-from mic.experiments import datasets
 from mic.visualization import exports, reporting
 
 pytestmark = pytest.mark.filterwarnings("ignore::mic.MicWarning")

@@ -24,7 +24,6 @@ ALONE = {
     "08_lettering",
     "10_actions",
     "97_main",
-    "98_old_paths",
     "99_api",
 }
 

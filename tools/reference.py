@@ -27,7 +27,7 @@ OTHER_NAMES = {
     "visualization.activity_plots": "plot_against_theory",
     "visualization.evaluation_plots": "plot_learning_curves plot_match plot_ranked",
     "visualization.exports": "write_tables",
-    "experiments.datasets": "load demo_truth",
+    "datasets": "load demo_truth",
 }
 WITH_INHERITED_MEMBERS = {"mic.EventLog", "mic.Sequences", "mic.Model"}
 

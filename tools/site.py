@@ -112,7 +112,14 @@ def _sidebar() -> str:
     guides = sorted(
         {f"docs/{path.stem}" for path in ROOT.glob("docs/*.md")} - {*export, "docs/front"}
     )
-    rest = ["Overview <README>", f"{EXPERIMENTS}/00_experiments", *guides, "reference", "machinery"]
+    rest = [
+        "Overview <README>",
+        f"{EXPERIMENTS}/00_experiments",
+        *guides,
+        "CHANGELOG",
+        "reference",
+        "machinery",
+    ]
     routes = {"Analyse my export": export, "The course": course, "Look further": rest}
     return "".join(_toctree(pages, caption) for caption, pages in routes.items())
 
@@ -154,7 +161,8 @@ def main() -> int:
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(ROOT / "docs", SOURCE / "docs", ignore=shutil.ignore_patterns("front.md"))
-    shutil.copy(ROOT / "README.md", SOURCE)
+    for name in ("README.md", "CHANGELOG.md"):
+        shutil.copy(ROOT / name, SOURCE)
     for path in NOTEBOOKS:
         _write_notebook(path)
     (SOURCE / "index.md").write_text(_front_page(), "utf-8")

@@ -239,11 +239,11 @@ def run_compare(options: dict[str, dict[str, Any]]) -> None:
 
 def run_demo(options: dict[str, dict[str, Any]]) -> None:
     """`mic demo`."""
-    from mic.experiments import datasets
+    from mic.datasets import demo_truth, load as load_dataset
 
     output, tested = options["output"], ["edges.csv", "links.csv"]
     with before_writing(output["out"]):
-        (log, graph), truth = datasets.load("demo"), datasets.demo_truth()[0]
+        (log, graph), truth = load_dataset("demo"), demo_truth()[0]
         say(f"Simulated {describe_log(log)}")
     pages = ["report.html"] * output.get("report", True)
     simulated = {"events.csv": "log", "graph.csv": "log"}
@@ -257,9 +257,8 @@ def run_demo(options: dict[str, dict[str, Any]]) -> None:
         write_csv(log.to_frame(), draft / "events.csv", index=False)
         write_csv(graph.to_frame(), draft / "graph.csv", index=False)
         _say_findings(findings)
-        runs, title = output.get("test_runs"), "A simulated network, and what mic recovers of it"
-        subject = findings if runs is None else model
-        _write_reports(pages, subject, log, draft, truth=truth, title=title, held=held, runs=runs)
+        title = "A simulated network, and what mic recovers of it"
+        _write_reports(pages, findings, log, draft, truth=truth, title=title)
     say("", f"The truth: {truth!r}", *against_truth(findings.edges, findings.links, truth))
     say(f"The largest error in Σ is {abs(model.interaction - truth.interaction).max():.2f}.")
     _say_written(output["out"], "the model and its tables", pages)

@@ -306,10 +306,9 @@ def _flags_of(name: str) -> list[tuple[str, str, str, dict[str, Any]]]:
             "whether to save each stage, and go on from there after an interruption (default: yes)"
         )
         own.append(("output", "--resume", resume, _EITHER))
-    if name in ("demo", "fit"):
-        runs = "simulations for the test of interaction in the model's report"
-        usual = "default: 19" if name == "fit" else "which then replaces that on the findings"
-        own.append(("output", "--test-runs", f"{runs} ({usual})", _COUNT))
+    if name == "fit":
+        runs = "simulations for the test of interaction in the model's report (default: 19)"
+        own.append(("output", "--test-runs", runs, _COUNT))
     return shared + own
 
 

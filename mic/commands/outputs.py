@@ -6,36 +6,17 @@ __all__ = ['RECORD', 'output_folder', 'before_writing']
 # %% ../../nbs/12_commands/07_outputs.ipynb #9046b69b
 import json
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ..model.storage import atomic_write, load
+from ..model.storage import atomic_write
 from ..notation.errors import InputError
 from ..visualization.exports import digest, drafted, locked, make_folder, note_kept
 
-# %% ../../nbs/12_commands/07_outputs.ipynb #b1b590f6
+# %% ../../nbs/12_commands/07_outputs.ipynb #db6b641b
 RECORD = ".mic-files.json"
-
-_RELEASED = {
-    "model": {
-        "model.mic": "PK",
-        "baseline.csv": "\ufeffuser,",
-        "influence.csv": "\ufeffsource,target,weight,branching",
-        "interaction.csv": "\ufeffsource,",
-        "contrast.csv": "\ufeffsource,",
-        "influencers.csv": "\ufeffuser,events,triggered in others",
-        "scores.csv": '\ufeff(variant,score,|""\\s*$)',
-        "report.html": r"<!doctype html>.*figcaption, footer \{color: #555",
-    },
-    "comparison": {"comparison.csv": "\ufeffvariant,score,timing,cascade,"},
-    "log": {
-        "events.csv": "\ufeffuser,time,cascade\\s+sim_\\d",
-        "graph.csv": "\ufeffsource,target\\s+sim_\\d",
-    },
-}
 
 
 class _Entry(NamedTuple):
@@ -43,24 +24,9 @@ class _Entry(NamedTuple):
     kind: str
     digest: str
 
-
-def _released_entries(folder: Path) -> Iterator[_Entry]:
-    kinds = ["comparison", "log"]
-    with suppress(InputError):
-        load(folder / "model.mic")
-        kinds.append("model")
-    for kind in kinds:
-        for name, opening in _RELEASED[kind].items():
-            if (folder / name).is_file():
-                with suppress(OSError), (folder / name).open("rb") as file:
-                    if re.match(opening, file.read(2000).decode(errors="replace"), re.DOTALL):
-                        yield _Entry(name, kind, digest(folder / name))
-
 # %% ../../nbs/12_commands/07_outputs.ipynb #985c6bf4
 def _read_record(folder: Path) -> list[_Entry]:
-    """The entries of the files that are still in `folder`. A damaged record vouches for nothing."""
-    if not (folder / RECORD).exists():
-        return list(_released_entries(folder))
+    """The entries of the files still in `folder`. A missing or damaged record vouches for nothing."""
     try:
         entries = [_Entry(**entry) for entry in json.loads((folder / RECORD).read_bytes())]
         present = os.listdir(folder)

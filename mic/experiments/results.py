@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from . import datasets
+from ..datasets import load
 from ..notation.errors import InputError
 from ..notation.events import EventLog
 from ..notation.graph import Graph
@@ -51,7 +51,7 @@ def data_file(name: str) -> Path:
 def real_log(name: str) -> tuple[EventLog, Graph | None]:
     """One of the `REAL_LOGS`, and its graph if it has one."""
     if name in ("url", "music2"):
-        return datasets.load(name)
+        return load(name)
     graph = data_file(f"{name}_graph.csv")
     return read_events(data_file(f"{name}_events.csv")), read_graph(
         graph
@@ -149,7 +149,8 @@ class Results:
         print(
             "Skipped: MIC_DATA_DIR does not hold the logs of replies, so a simulated one stands in."
         )
-        return {"copenhagen": datasets.load("demo")[0].split(0.05)[0]}
+        forum = forum_log(600, 40, friends=0.5)
+        return {"copenhagen": forum.changed(items=None, item_index=None)}
 
     def thread_logs(self) -> dict[str, EventLog]:
         """The `THREAD_LOGS`. A small run takes pieces of two, or else simulated stand-ins."""
@@ -189,7 +190,7 @@ class Results:
             print(
                 "Skipped: MIC_DATA_DIR does not hold the real logs, so a simulated one stands in."
             )
-            logs = dict.fromkeys(names, datasets.load("demo"))
+            logs = dict.fromkeys(names, load("demo"))
         if self.full:
             return logs
         return {

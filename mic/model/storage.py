@@ -112,10 +112,10 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 # %% ../../nbs/04_model/90_storage.ipynb #b5b47359
 def _further_parts(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The header and the arrays that depend on the family. The version is the oldest that holds them."""
+    """The header and the arrays that depend on the family."""
     if not (records := model.family.records):
-        return {"version": 1, "tau": model.kernel.tau}, {}
-    header: dict[str, Any] = {"version": 2, "steps": asdict(model.kernel)}
+        return {"tau": model.kernel.tau}, {}
+    header: dict[str, Any] = {"steps": asdict(model.kernel), "added_terms": list(records)[1:]}
     arrays: dict[str, Any] = {}
     for name, record in records.items():
         values = {field.name: getattr(record, field.name) for field in fields(record)}
@@ -123,8 +123,6 @@ def _further_parts(model: Model) -> tuple[dict[str, Any], dict[str, Any]]:
             key: x.shape if isinstance(x, np.ndarray) else x for key, x in values.items()
         }
         arrays |= {f"{name}_{key}": x for key, x in values.items() if isinstance(x, np.ndarray)}
-    if model.added_terms:
-        header |= {"version": 3, "added_terms": list(records)[1:]}
     return header, arrays
 
 
@@ -149,6 +147,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     further, further_arrays = _further_parts(model)
     header = {
         "format": "mic-model",
+        "version": FORMAT_VERSION,
         **further,
         "mixing": asdict(model.mixing),
         "rhythm": asdict(model.rhythm),

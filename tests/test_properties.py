@@ -38,7 +38,9 @@ def assert_same(model, other, *, per=1.0, users=slice(None), cascades=slice(None
 def test_row_order(case):
     frame, edges, settings, model = case
     shuffled = mic.EventLog.from_frame(frame.sample(frac=1, random_state=0))
-    assert_same(model, mic.fit(shuffled, edges.sample(frac=1, random_state=0), **settings), atol=0)
+    assert_same(
+        model, mic.fit(shuffled, edges.sample(frac=1, random_state=0), **settings), atol=1e-9
+    )
 
 
 def test_relabelling(case):

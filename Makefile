@@ -9,7 +9,7 @@ override MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
 export MIC_DATA_DIR
 endif
 
-.PHONY: demo test test-real check export outputs lab docs reproduce bench
+.PHONY: demo test test-real check export outputs lab docs kinds reproduce bench
 
 demo: $(READY)  ## Fit a simulated network and write the results to mic-demo/
 	$(BIN)/mic demo
@@ -43,7 +43,11 @@ lab: $(READY)  ## Open the widgets in JupyterLab
 docs: $(READY)  ## Build the site into build/site
 	$(BIN)/python -m tools.site
 
-reproduce: $(READY)  ## Run the experiments in full and rewrite their results in docs/results
+kinds: $(READY)  ## Learn again the trees that tell the kinds of pairs, from the real logs in MIC_DATA_DIR
+	$(BIN)/pip install --quiet --editable ".[learn]"
+	$(BIN)/python -c "from tools.kinds import main; main()"
+
+reproduce: kinds  ## Run the experiments in full and rewrite their results in docs/results
 	$(BIN)/pip install --quiet --editable ".[peers]"
 	ls -r nbs/11_experiments/[1-9]*_experiments.ipynb | MIC_REPRODUCE=1 OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
 		xargs -n 1 -P 2 $(BIN)/python -m tools.outputs

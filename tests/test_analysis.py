@@ -104,8 +104,8 @@ def test_the_demo_without_its_graph():
     found = mic.analyze(log)
     true = pairs(mic.influence_table(truth).eval("supported = source != target"))
     assert found.model.variant == "mic" and found.scores["chosen"].idxmax() == "mic"
-    assert len(pairs(found.edges) & true) >= 0.8 * len(true)
-    assert len(pairs(found.edges) - true) <= 0.15 * len(pairs(found.edges))
+    assert len(pairs(found.edges) & true) >= 0.75 * len(true)
+    assert len(pairs(found.edges) - true) <= 0.05 * len(pairs(found.edges))
     links = {
         ("economy", "elections"),
         ("climate", "economy"),

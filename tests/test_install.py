@@ -60,5 +60,5 @@ def test_wheel_and_git_url(tmp_path):
             assert report.converged and report.events == len(mic.read_events(demo / "events.csv"))
             assert (demo / "report.html").read_text("utf-8").count("<img") >= 4
     first_days = "mic-demo/events.csv", "--until", "2025-03-06", "--graph", "mic-demo/graph.csv"
-    assert number == 1 and "one acts after the other" in run(tools / "mic", "analyze", *first_days)
+    assert number == 1 and "one responds to the other" in run(tools / "mic", "analyze", *first_days)
     assert "cytoscape.js" in (tmp_path / "mic-analyze" / "report.html").read_text("utf-8")

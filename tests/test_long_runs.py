@@ -14,7 +14,7 @@ from mic.evidence import analysis
 from mic.simulator.forums import forum_log
 from mic.visualization.exports import write_csv
 
-STEPS = ["_climb", "_fit_both", "check_pairs", "check_links"]
+STEPS = ["_climb", "fit_null", "check_pairs", "check_links"]
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def test_the_same_command_goes_on(log, ran, tmp_path, monkeypatch, capsys, saved
     assert main([*command, "resumed"]) == 130 and "same again" in capsys.readouterr().err
     ran.clear()
     assert main([*command, "resumed"]) == 0 and ran == STEPS[2:]
-    assert "Stage 2 of 4, its fit, is taken from an earlier run" in capsys.readouterr().err
+    assert "Stage 2 of 4, the null model, is taken from an earlier run" in capsys.readouterr().err
     assert {*saved_stages.glob("*")} == before
     ran.clear()
     assert main([*command, "whole", "--no-resume"]) == 0 and ran == STEPS
@@ -64,7 +64,7 @@ def test_nothing_else_goes_on_from_it(log, ran):
             mic.analyze(log, *graph, resume=True, **settings)
         return not hasattr(stopped.value, "__notes__")
 
-    ran[:] = ["_fit_both"]
+    ran[:] = ["fit_null"]
     with pytest.raises(KeyboardInterrupt):
         mic.analyze(log, resume=True)
     assert not starts_afresh(log) and not starts_afresh(log, threads=1)

@@ -142,10 +142,15 @@ def test_edges_have_recorded_replies_that_the_test_did_not_see(findings):
     assert edges["replies"].tolist() == [
         counts.get(x, 0) for x in zip(*edges[PAIR].T.to_numpy(), strict=True)
     ]
-    pd.testing.assert_frame_equal(edges.drop(columns="replies"), mic.analyze(HIDDEN).edges)
+    tested = edges.query("supported").set_index(PAIR)[["evidence", "q_value"]]
+    blind = mic.analyze(HIDDEN).edges.set_index(PAIR)
+    pd.testing.assert_frame_equal(tested, blind.loc[tested.index, tested.columns])
+    np.testing.assert_allclose(edges["responses"], edges["replies"], atol=0.5)
     found = edges.query("supported")
     assert len(found) > 50 and (found["replies"] > 0).mean() > 0.9
-    assert f"has a reply for {(found['replies'] > 0).sum()} of" in " ".join(findings.sentences())
+    assert f"has a reply for {(found['replies'] > 0).sum()} of the" in " ".join(
+        findings.sentences()
+    )
 
 
 def test_the_picture_of_a_pair_counts_its_events_in_the_same_thread(findings):

@@ -90,6 +90,21 @@ def least_share(t, _):
     return [math.floor(90 * low / t.users["raw events"].sum())]
 
 
+def on_record(t, *x):
+    withdrawn = int(x[2] or 0)
+    return (t.edges["raw replies"] > 0).sum(), len(t.edges) + withdrawn, x[2]
+
+
+def grouped(t, *_):
+    rows = t.together[t.together["raw group"] > 0]
+    largest = rows[rows["raw group"] == 1][["source", "target"]]
+    return len(rows), rows["raw group"].max(), largest.stack().nunique()
+
+
+def of_kind(name):
+    return lambda t, _: [t.kinds.set_index("kind").loc[name, "pairs"]]
+
+
 def planted(t, users, _, strength):
     rows = t.power[t.power["users"] == users]
     middle = rows.iloc[len(t.power) // 4]
@@ -107,11 +122,11 @@ RULES = {
         counts_of(t, "edges")["pairs tested"],
         x[2] and math.ceil(len(t.edges) / 10),
     ),
-    r"Of the edges, # are the two ways of # conv": lambda t, *_: (
+    r"Of the edges, # are the two ways of # pairs? who": lambda t, *_: (
         both := t.edges["raw mutual"].sum(),
         both // 2,
     ),
-    r"best supported is @ → @, with evidence # where the best decoy has #\. .*? about # more "
+    r"best supported is @ → @, with evidence # where the best decoy has #\. .*? about # draw a response "
     r"\(95% interval # to #\), typically ~ later": best_edge,
     r"In # supported edges? of 3 or more events the typical lag": lambda t, _: [
         len(t.edges.query("`raw lag` < 2 and `raw events` > 2.5"))
@@ -128,15 +143,15 @@ RULES = {
     r"In # pairs? of users the two act close together": lambda t, _: [
         t.together.eval("`raw before` + `raw same_instant` + `raw after` > `raw by_chance`").sum()
     ],
+    r"Of those pairs, # are within # groups?\. The largest has # users.*": grouped,
+    r"In # further pairs?, a third": of_kind("indirect"),
+    r"In # further pairs? the two are associated": of_kind("unclear"),
     r"at least #% of the events respond": least_share,
     r"Between (\S+) and (\S+) of the events": lambda t, *_: t.who_answered_share.iloc[0, 1].split(
         " to "
     ),
     r"# do so on record": lambda t, _: t.who_answered_share["on record"],
-    r"a reply for # of # supported": lambda t, *_: [
-        (t.edges["raw replies"] > 0).sum(),
-        len(t.edges),
-    ],
+    r"a reply for # of the # edges? that it passed\.(?: The record leaves no response to # of)?": on_record,
     r"a check on # of .*? named in #, at a stated probability of # .*? gets #\. .*? gives # on": check,
     r"In # of # ordered pairs of topics.*?(?:about # of them|So few)": lambda t, *x: (
         len(t.links),

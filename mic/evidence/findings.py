@@ -12,16 +12,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from . import measures, pictures, sentences, study_sentences
-from .groups.clusters import Coordination, find_clusters
+from . import measures, sentences, study_sentences
+from .groups.clusters import Coordination
 from .methods import about_methods
 from .pairs.power import power
-from .pairs.sizes import COLUMNS
-from .replies.responses import Responses, answer, has_parents, recorded_replies
-from .testing import Tests, held_fixed
-from .topics.rivals import find_rivals, no_rivals
+from .pictures import SERIES, Pictures, pictures_of_pairs
+from .replies.responses import Responses, has_parents
+from .testing import Tests
+from .topics.links import COLUMNS
 from ..model.parameters import Model
-from ..model.terms.covariates import covariate_table
 from ..notation.clock import Duration, to_duration
 from ..notation.errors import InputError, warn
 from ..notation.events import EventLog
@@ -92,7 +91,7 @@ class Findings:
     @cached_property
     def edges(self) -> pd.DataFrame:
         """Who acts after whom: the supported pairs first, and then the others by their evidence."""
-        table = self.tests.edges.table[[*COLUMNS, "together", "mutual", "note"]]
+        table = self.tests.edges.table
         if self.log.unit:
             quick = (
                 table["supported"]
@@ -100,28 +99,28 @@ class Findings:
                 & (table["lag"] < sentences.REFLEX)
             )
             table = table.assign(note=table["note"].mask(quick, sentences.TOO_QUICK))
-        if has_parents(self.log):
-            counts = recorded_replies(self.log)[
-                table["source"].to_numpy(), table["target"].to_numpy()
-            ]
-            table = table.assign(replies=counts if len(table) else 0)
-        return _labelled(table, self.log.users)
+        if not has_parents(self.log):
+            table = table.drop(columns="replies")
+        more = ["together", "mutual", "note", "replies", "responses", "out_of", "kind"]
+        return _labelled(table.filter([*COLUMNS, *more]), self.log.users)
 
     @cached_property
     def together(self) -> pd.DataFrame:
         """The pairs that `edges` marks as `together`, each once and in no order.
 
         The target's events are counted `before`, at the `same_instant` as and `after` each of the
-        source's, `within` so long. `by_chance` is the sum of the three in an average decoy.
+        source's, `within` so long. `by_chance` is the sum of the three in an average decoy. The
+        pairs of one `group`, such as a team that meets, have its number; those of none have 0.
         """
-        return _labelled(pictures.together(self.tests), self.log.users)
+        return _labelled(self.tests.together, self.log.users)
 
-    @cached_property
+    @property
     def responses(self) -> Responses | None:
-        """Who answered whom in `log`, as from `mic.responses`; None if it has no items and no parents."""
-        return (
-            answer(self.log, True) if self.log.items is not None or has_parents(self.log) else None
-        )
+        """Who answered whom; None if the log has no items and no parents.
+
+        It is as from `mic.responses`, but also knows the timing of each pair. `edges` has its sums.
+        """
+        return self.tests.responses
 
     @cached_property
     def links(self) -> pd.DataFrame:
@@ -140,17 +139,12 @@ class Findings:
         topics: -0.4 is 40% less. The `route` is through the user's own events on the source or through
         other users', `within` so long.
         """
-        tests, table = self.tests, no_rivals()
-        if tests.links and tests.lags:
-            tick, outside = tests.null.model.family.tick, held_fixed(tests.sample, tests.null.model)
-            series = None if outside is None else outside.to_numpy(float)
-            table = find_rivals(tests.sample, tick, tests.lags, tests.links.table, self.fdr, series)
-        return _labelled(table, self.log.cascades)
+        return _labelled(self.tests.rivals, self.log.cascades)
 
-    @cached_property
+    @property
     def coordination(self) -> Coordination:
         """All that `clusters` rests on."""
-        return find_clusters(self.log, self.fdr)
+        return self.tests.coordination
 
     @property
     def clusters(self) -> pd.DataFrame:
@@ -182,19 +176,23 @@ class Findings:
         """Where activity comes from. Only the supported edges' share is tested; the rest shift."""
         return measures.origins(self.model, self.log, self.influencers["triggered"].sum())
 
-    @cached_property
+    @property
     def covariates(self) -> pd.DataFrame:
         """What each covariate adds, as in `covariate_table`; empty if none were given."""
-        return (
-            covariate_table(self.model, self.log)
-            if "covariates" in self.model.family.origins
-            else pd.DataFrame()
-        )
+        return self.tests.covariates
 
     @cached_property
     def power(self) -> pd.DataFrame:
-        """Roughly the `strength` at which half of the edges that are planted in this log are found."""
-        return power(self.tests.edges, self.tests.sample, self.tests.null, self.fdr)
+        """Roughly the `strength` at which half of the edges that are planted in this log are found.
+
+        It is infinite if even a strength of 1 is too little.
+        """
+        tests = self.tests
+        return (
+            power(tests.edges, tests.sample, tests.null, self.fdr)
+            if tests.power is None
+            else tests.power
+        )
 
     def around(self, source: Any, target: Any, reach: Duration | None = None) -> pd.DataFrame:
         """The target's events per event of the source, at lags up to `reach` on either side.
@@ -212,12 +210,17 @@ class Findings:
             warn(
                 f"reach={reach!r} is longer than the decoys' shifts, so their range will hold real responses."
             )
-        found = pictures.pictures_of_pairs(self.tests, np.array([[one, other]]), length)
+        found = self.pictures(np.array([[one, other]]), length)
         (edges,), (series,), (in_threads,) = found
-        columns = dict(zip(pictures.SERIES, series, strict=True))
+        columns = dict(zip(SERIES, series, strict=True))
         table = pd.DataFrame({"from": edges[:-1], "to": edges[1:]} | columns)
         table.attrs["in_threads"] = bool(in_threads)
         return table
+
+    def pictures(self, pairs: Any, reach: float | None = None) -> Pictures:
+        """What `around` gives, for many pairs of positions of users at once."""
+        tests, tick = self.tests, self.tests.null.model.family.tick
+        return pictures_of_pairs(tests.edges, tests.sample.log, tick, pairs, reach)
 
     def methods(self) -> str:
         """A paragraph for a paper, with the version, the settings, the seed and the log's fingerprint."""
@@ -242,7 +245,7 @@ class Findings:
                 else sentences.about_power(self.power, self.log.unit, self.tests.edges.threaded)
             ),
             *sentences.about_influencers(self.influencers),
-            *sentences.about_together(self.together),
+            *sentences.about_other_pairs(self.tests.edges.table, self.together),
             *study_sentences.about_clusters(self.coordination, self.log.unit),
             *(
                 sentences.about_responses(self.responses, self.edges, "item" if items else "topic")

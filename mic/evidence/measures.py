@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .pairs.sizes import with_intervals
+from .engines.clustered import per_occasion
 from ..likelihood.attribution import attribute
 from ..model.parameters import Model
 from ..model.terms.term import ORIGINS
@@ -23,7 +23,7 @@ def influencers(edges: pd.DataFrame, counts: pd.Series) -> pd.DataFrame:
         .groupby("source", sort=False)
     )
     sums = groups[["events", "variance"]].sum()
-    sizes = with_intervals(sums.assign(events_se=np.sqrt(sums["variance"])), np.ones(len(sums)))
+    sizes = per_occasion(sums["events"], sums["variance"] ** 0.5, np.ones(len(sums)))
     columns = {
         "events": counts.reindex(sums.index),
         "targets": groups.size(),

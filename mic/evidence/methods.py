@@ -66,18 +66,22 @@ def about_methods(
         f"{', the life of each item' * (log.items is not None)} and the activity of the crowd, "
         "served as the null model.",
     ]
-    if edges.pairs and edges.rivals.sets:
+    if edges.pairs and edges.null.sets:
         dealt = (
-            ", and as many in which the authors of neighbouring events were dealt again"
+            ", and as many in which the authors of neighbouring events were permuted"
             * edges.threaded
         )
         parts.append(
-            f"For {counted(edges.pairs, 'ordered pair')} of users we tested whether one acts after the "
-            "other more than that model explains, at lags of up to "
-            f"{lag_in_words(edges.lags[-1], log.unit)}. False discoveries were estimated from "
-            f"{counted(edges.rivals.sets, 'decoy')} of the log in which sources were shifted in "
-            f"time{dealt}."
+            f"For {counted(edges.pairs, 'ordered pair')} of users we tested whether the two act close in "
+            "time, by the gain in that model's likelihood and by their turns against sampled controls in a "
+            "relational event model (Butts, 2008), at lags of up to "
+            f"{lag_in_words(edges.shifts.longest_lag, log.unit)}. False discoveries were estimated from "
+            f"{counted(edges.null.sets, 'decoy')} of the log in which sources were shifted in "
+            f"time{dealt}. Boosted trees, trained on simulations and recorded conversations, told responses "
+            "from shared causes, and an additive Poisson model counted the responses."
         )
+    if edges.ordered:
+        parts.append("Events with the same timestamp were taken in the order of their rows.")
     if links is not None:
         parts.append(
             f"Links between topics had to pass two tests, each against {counted(links.sets, 'decoy')}: "

@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .decoys import Shifts
+from .pairs.edges import EdgeTest
 from .pairs.pair_method import PAIRS
-from .testing import Tests
+from .pairs.timing import IN_ITEMS
 from ..notation.compiled import Floats, Integers, compiled
 from ..notation.logs import Log
 
@@ -64,12 +67,12 @@ def _versions(
     """The sources and the targets: in the real log, and then in each decoy."""
     count, wanted, rng = len(log.users), np.isin(log.user_index, pairs), np.random.default_rng(0)
     if in_threads:
-        hands = np.arange(len(log)) // PAIRS.hand
-        events = np.flatnonzero(np.isin(hands, hands[wanted]))
+        blocks = np.arange(len(log)) // PAIRS.block
+        events = np.flatnonzero(np.isin(blocks, blocks[wanted]))
         order = np.argsort(log.rooms[events], kind="stable")
         places = log.rooms[events][order].astype(np.int32), log.times[events][order]
         for number in range(len(shifts.offsets) + 1):
-            dealt = np.argsort((hands + rng.random(len(log)))[events]) if number else slice(None)
+            dealt = np.argsort((blocks + rng.random(len(log)))[events]) if number else slice(None)
             yield (both := _instants(log.user_index[events][dealt][order], *places, count)), both
         return
     users, times, rooms = (
@@ -124,9 +127,11 @@ def before_and_after(
     return Pictures(edges, series, in_threads)
 
 
-def pictures_of_pairs(tests: Tests, pairs: Integers, reach: float | None = None) -> Pictures:
+def pictures_of_pairs(
+    test: EdgeTest, log: Log, tick: float, pairs: Integers, reach: float | None = None
+) -> Pictures:
     """Each as it was tested; by default out to six times its lag, or its reverse's in a conversation."""
-    test, table = tests.edges, tests.edges.table.set_index(["source", "target"])
+    table = test.table.set_index(["source", "target"])
     ahead, back = (
         table.reindex(pd.MultiIndex.from_arrays(list(x))) for x in (pairs.T, pairs.T[::-1])
     )
@@ -136,40 +141,50 @@ def pictures_of_pairs(tests: Tests, pairs: Integers, reach: float | None = None)
     usual = np.minimum(
         np.nan_to_num(6 * lags, nan=test.lags[len(test.lags) // 2]), test.shifts.longest_lag
     )
-    in_threads = test.threaded & ~ahead["prompted"].eq(True).to_numpy()
-    lengths, tick = (
-        usual if reach is None else np.full(len(pairs), reach),
-        tests.null.model.family.tick,
-    )
-    return before_and_after(tests.sample.log, test.shifts, tick, pairs, lengths, in_threads)
+    in_threads = ahead["view"].fillna(back["view"]).eq(IN_ITEMS).to_numpy()
+    lengths = usual if reach is None else np.full(len(pairs), reach)
+    return before_and_after(log, test.shifts, tick, pairs, lengths, in_threads)
 
 # %% ../../nbs/09_evidence/79_pictures.ipynb #b53155fb
-def together(tests: Tests) -> pd.DataFrame:
+def _groups(pairs: Integers, users: int) -> Integers:
+    """A number for each pair, from 1 for the group with the most users; 0 if it is in no triangle."""
+    graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (users, users))
+    graph = graph + graph.T
+    closed = graph * (graph @ graph)
+    numbers = connected_components(closed, directed=False)[1]
+    sizes = np.bincount(numbers)
+    ranks = np.where(sizes > 1, np.argsort(np.argsort(-sizes, kind="stable")) + 1, 0)[
+        numbers[pairs]
+    ]
+    return ranks[:, 0] * (ranks[:, 0] == ranks[:, 1])
+
+
+def together(test: EdgeTest, log: Log, tick: float) -> pd.DataFrame:
     """A row for each such pair, with positions for users."""
-    test, rows = tests.edges, tests.edges.table.query("together")
-    rows = rows[~pd.DataFrame(np.sort(rows[["source", "target"]], axis=1)).duplicated().to_numpy()]
-    pairs, reach = rows[["source", "target"]].to_numpy(int), rows["reach"].to_numpy(float)
-    hair = tests.null.model.family.tick / 2 or 1e-9 * reach.min(initial=1)
+    rows = test.table.query("together").drop_duplicates("pair")
+    pairs, reach = (
+        rows[["source", "target"]].to_numpy(int),
+        np.maximum(rows["scale"].to_numpy(float), tick),
+    )
+    hair = tick / 2 or 1e-9 * reach.min(initial=1)
     edges = np.outer(reach, [-1, 0, 0, 1]) + hair * np.array([-1, -1, 1, 1])
-    in_threads, counts = test.threaded & ~rows["prompted"].to_numpy(bool), np.zeros((len(rows), 4))
+    in_threads, counts = (rows["view"] == IN_ITEMS).to_numpy(), np.zeros((len(rows), 4))
     for kind in np.unique(in_threads):
         some = in_threads == kind
         real, *decoys = (
-            x
-            for x, _ in counts_at_lags(
-                tests.sample.log, test.shifts, pairs[some], edges[some], kind
-            )
+            x for x, _ in counts_at_lags(log, test.shifts, pairs[some], edges[some], kind)
         )
         counts[some] = np.column_stack([real, np.mean(decoys, axis=0).sum(axis=1)])
     columns = {
         "source": pairs[:, 0],
         "target": pairs[:, 1],
-        "evidence": rows["strongest"].to_numpy(),
+        "evidence": rows["association"].to_numpy(),
     }
     columns |= {"q_value": rows["pair_q"].to_numpy(), "within": reach}
     columns |= dict(
         zip(["before", "same_instant", "after"], counts[:, :3].T.astype(int), strict=True)
     )
-    return pd.DataFrame(columns | {"by_chance": counts[:, 3]}).sort_values(
+    columns |= {"by_chance": counts[:, 3], "group": _groups(pairs, len(log.users))}
+    return pd.DataFrame(columns).sort_values(
         "evidence", ascending=False, kind="stable", ignore_index=True
     )

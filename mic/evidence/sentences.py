@@ -2,9 +2,9 @@
 
 # %% auto #0
 __all__ = ['REFLEX', 'TOO_QUICK', 'ROUTES', 'SORTED_BY_WORDS', 'percent', 'two_digits', 'per_hundred', 'q_in_words', 'interval',
-           'lag_in_words', 'how_sure', 'arrow', 'about_power', 'about_edges', 'about_influencers', 'about_together',
-           'about_least_share', 'bounds_of', 'about_responses', 'about_links', 'beats_poisson', 'about_scores',
-           'about_covariates']
+           'lag_in_words', 'how_sure', 'arrow', 'about_power', 'about_edges', 'about_influencers', 'pairs_by_kind',
+           'about_other_pairs', 'about_least_share', 'bounds_of', 'about_responses', 'about_links', 'beats_poisson',
+           'about_scores', 'about_covariates']
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #84bed2c1
 import math
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .pairs.edges import EdgeTest
+from .pairs.edges import WITHDRAWN, EdgeTest
 from .replies.responses import Responses
 from ..notation.clock import format_duration
 from ..notation.text import counted
@@ -80,24 +80,21 @@ TOO_QUICK = "quicker than a person reads and answers"
 def about_power(power: pd.DataFrame, unit: str | None, threaded: bool = False) -> list[str]:
     """What planted edges would need, at the middle lag; nothing if there was no pair to plant one in.
 
-    In a `threaded` log the figure is too rough to say that no strength would do.
+    In a `threaded` log they were planted within its items.
     """
     if power.empty:
         return []
     lag, parts = power["within"].iloc[len(power) // 4], []
     for row in power[power["within"] == lag].drop_duplicates("events").to_dict("records"):
         users = f"Between {row['users']} users ({counted(row['events'], 'event')} each)"
-        shown = (
-            "even the strongest may be missed"
-            if threaded
-            else "fewer than half were found at any strength"
-        )
+        shown = "fewer than half were found at any strength"
         if row["strength"] <= 1:
             shown = f"half were found once about {percent(row['strength'])} of one's events drew a response"
         parts.append(f"{users}, {shown}.")
     return [
         "Weak or slow influence is not ruled out. To see what would have shown, edges that act within "
-        f"{lag_in_words(lag, unit)} were planted in this log. {' '.join(parts)}"
+        f"{lag_in_words(lag, unit)} were planted in {'the items of ' if threaded else ''}this log. "
+        + " ".join(parts)
     ]
 
 
@@ -107,7 +104,7 @@ def about_edges(edges: pd.DataFrame, test: EdgeTest, fdr: float, unit: str | Non
         return [
             "No edge between users could be tested: no candidate pair has three events on each side."
         ]
-    if not test.rivals.sets:
+    if not test.null.sets:
         return ["No edge between users could be tested: the log is too short to shift them apart."]
     found, scope = edges[edges["supported"]], f"at a false discovery rate of {fdr * 100:g}%"
     if not len(found):
@@ -119,18 +116,17 @@ def about_edges(edges: pd.DataFrame, test: EdgeTest, fdr: float, unit: str | Non
         found["mutual"].sum(),
         (found["note"] == TOO_QUICK).sum(),
     )
-    talks = (
-        f" Of the edges, {mutual:,} are the two ways of {counted(mutual // 2, 'conversation')}."
-        * bool(mutual)
-    )
-    decoy = test.rivals.values.max(initial=0)
+    both = f"{counted(mutual // 2, 'pair')} who respond to each other"
+    talks = f" Of the edges, {mutual:,} are the two ways of {both}." * bool(mutual)
+    decoy = test.null.values.max(initial=0)
+    posts = " that open an item" * bool(test.table["of_openings"].iloc[0])
     usual = "habits, the crowd and the life of threads" if test.threaded else "habits and the crowd"
     return [
-        f"In {len(found):,} of {counted(pairs, 'pair')} of users tested, one acts after the other "
-        f"more than {usual} explain, {scope}. {how_sure(len(found), fdr)}{talks}",
+        f"In {len(found):,} of {counted(pairs, 'pair')} of users tested, one responds to the other, "
+        f"beyond what {usual} explain, {scope}. {how_sure(len(found), fdr)}{talks}",
         f"The best supported is {arrow(best)}, with evidence {two_digits(best.evidence)} where the "
-        f"best decoy has {two_digits(decoy)}. For every 100 events of "
-        f"the first, the second has about {per_hundred(best.strength)} more ({interval(best)}), typically "
+        f"best decoy has {two_digits(decoy)}. Of every 100 posts of the first{posts}, about "
+        f"{per_hundred(best.strength)} draw a response ({interval(best)}), typically "
         f"{lag_in_words(best.lag, unit)} later.",
     ] + [
         f"In {counted(quick, 'supported edge')} of {FEWEST_EVENTS} or more events the typical lag is under "
@@ -152,13 +148,39 @@ def about_influencers(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def about_together(pairs: pd.DataFrame) -> list[str]:
-    """Of `Findings.together`. It claims no order, since a feed may reach one of the two first."""
-    return [
-        f"In {counted(len(pairs), 'pair')} of users the two act close together more often than chance "
-        "gives, but neither is shown to answer the other. A shared feed, one program, coordination, or weak "
-        "influence would look so. That is not counted as influence."
-    ] * bool(len(pairs))
+def pairs_by_kind(table: pd.DataFrame) -> pd.Series:
+    """How many associated pairs an `EdgeTest`'s table has of each kind. A supported row comes first."""
+    named = table[~table["kind"].isin(["", "reverse"])].drop_duplicates("pair")
+    return named["kind"].value_counts().rename("pairs")
+
+
+def about_other_pairs(table: pd.DataFrame, together: pd.DataFrame) -> list[str]:
+    """The pairs that are associated and have no edge, from an `EdgeTest`'s table and `Findings.together`."""
+    lines, grouped = [], together[together["group"] > 0]
+    if len(together):
+        lines.append(
+            f"In {counted(len(together), 'pair')} of users the two act close together more often than "
+            "chance gives, but neither responds to the other. A meeting, a shared feed or one program would "
+            "look so. That is not counted as influence."
+        )
+    if len(grouped):
+        largest = pd.concat([grouped.query("group == 1")[end] for end in ("source", "target")])
+        named = ", ".join(f"“{user}”" for user in largest.value_counts().index[:3])
+        lines[0] += (
+            f" Of those pairs, {len(grouped):,} are within {counted(grouped['group'].max(), 'group')}. The "
+            f"largest has {counted(largest.nunique(), 'user')}, among them {named}."
+        )
+    kinds = pairs_by_kind(table)
+    if "indirect" in kinds:
+        lines.append(
+            f"In {counted(kinds['indirect'], 'further pair')}, a third user accounts for the association."
+        )
+    if "unclear" in kinds:
+        lines.append(
+            f"In {counted(kinds['unclear'], 'further pair')} the two are associated, but the log does not "
+            "show whether either responds to the other."
+        )
+    return lines
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #b498e7a2
 def about_least_share(edges: pd.DataFrame, events: int, fdr: float) -> list[str]:
@@ -191,11 +213,16 @@ def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[
         return [f"{bounds} in the same {room}. {reason}"]
     recorded = (answers.events["recorded"] & (answers.events["parent"] >= 0)).sum()
     lines = [f"{bounds}; {recorded:,} do so on record."]
-    if len(found := edges[edges["supported"]]):
+    if len(found := edges[edges["supported"] | (edges["note"] == WITHDRAWN)]):
+        withdrawn = (~found["supported"]).sum()
         lines[0] += (
             f" The test of edges did not see that record, which has a reply for "
-            f"{(found['replies'] > 0).sum():,} of {counted(len(found), 'supported edge')}."
+            f"{(found['replies'] > 0).sum():,} of the {counted(len(found), 'edge')} that it passed."
         )
+        if withdrawn:
+            lines[0] += (
+                f" The record leaves no response to {withdrawn:,} of them, which are not supported."
+            )
     if answers.check is not None:
         blind, taught = (answers.check.loc[x] for x in ("all", "half"))
         lines.append(
@@ -260,7 +287,7 @@ def about_scores(scores: pd.DataFrame, pairs: bool, items: bool) -> list[str]:
     if not pairs and top["note"]:
         network = ""
     elif top["note"]:
-        network = "A network of users did not improve on that in validation, and was left out."
+        network = "A network of users did not improve on that in validation."
     elif top["step"] > 2 * top["step_se"]:
         network = f"A network of users adds {step}; only this step bears on influence."
     else:

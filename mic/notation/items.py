@@ -30,9 +30,10 @@ class ItemConstants(NamedTuple):
 ITEMS = ItemConstants()
 
 
-def standing(log: Log) -> NDArray[np.bool_]:
-    """[cascade]: whether its events are spread over a good part of the log."""
-    order, counts = np.argsort(log.cascade_index, kind="stable"), log.counts("cascade").to_numpy()
+def standing(log: Log, index: Integers | None = None) -> NDArray[np.bool_]:
+    """[cascade], or by another `index`: whether its events are spread over a good part of the log."""
+    counts = log.counts("cascade").to_numpy() if index is None else np.bincount(index)
+    order = np.argsort(log.cascade_index if index is None else index, kind="stable")
     first, order = np.cumsum(counts) - counts, np.append(order, 0)
     quarter = counts // 4
     spans = order[first + np.maximum(counts - 1 - quarter, 0)] - order[first + quarter]

@@ -105,7 +105,7 @@ def plot_decoys(findings: Findings, of: str = "edges", *, ax: Axes | None = None
     """
     edges, links = findings.tests.edges, findings.tests.links
     if of == "edges":
-        real, decoys, sets = edges.leading, edges.rivals.values, edges.rivals.sets
+        real, decoys, sets = edges.leading, edges.null.values, edges.null.sets
         least, label, what = 0.2, "Evidence for an edge", "users"
     elif of in ("timing", "choice") and links is not None:
         real, decoys, sets = links.table[of].to_numpy(), links.decoys[of], links.sets

@@ -53,7 +53,12 @@ def _named(edges: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
 def _spreaders(edges: pd.DataFrame, log: EventLog, cascade: int, noun: str) -> str:
     """The users whose events on a cascade draw the most events from others, along these edges."""
     posts = log.keep(log.cascade_index == cascade).counts()
-    reach = edges.groupby("source")["strength"].sum().reindex(posts.index, fill_value=0)
+    each = (
+        edges["events"] / edges["source"].map(log.counts())
+        if "events" in edges
+        else edges["strength"]
+    )
+    reach = each.groupby(edges["source"]).sum().reindex(posts.index, fill_value=0)
     spread = pd.DataFrame({"events on it": posts, "triggered in others": posts * reach})
     spread = spread[spread["triggered in others"] > 0].nlargest(5, "triggered in others")
     who = "Users who spread" if len(spread) else "Nobody spreads"
@@ -182,7 +187,7 @@ class Explorer(widgets.VBox):
         self.button.disabled, log, parts = self.user.value < 0, self.events, []
         with messages_in(self.status):
             if self.findings and self.supported.value:
-                columns = ["source", "target", "strength", "lower", "upper", "q_value"]
+                columns = ["source", "target", "strength", "lower", "upper", "events", "q_value"]
                 tables = self.findings.edges, self.findings.links
                 edges, links = (x.loc[x["supported"], columns] for x in tables)
             else:

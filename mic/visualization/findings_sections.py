@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..evidence.findings import Findings
 from ..evidence.measures import against_truth
-from ..evidence.sentences import beats_poisson, lag_in_words, percent, two_digits
+from ..evidence.sentences import beats_poisson, lag_in_words, pairs_by_kind, percent, two_digits
 from ..model.parameters import Model
 from ..notation.text import counted
 from .descriptions import without_folders
@@ -50,8 +50,8 @@ def _tests_table(findings: Findings) -> dict[str, Any]:
             "edges",
             edges.pairs,
             findings.edges["supported"].sum(),
-            edges.rivals.sets,
-            edges.rivals.values.max(initial=0),
+            edges.null.sets,
+            edges.null.values.max(initial=0),
         )
     ]
     if links is not None:
@@ -83,19 +83,20 @@ def _power(findings: Findings) -> Section:
 
 def _decoys_section(findings: Findings) -> Section:
     edges, links, unit = findings.tests.edges, findings.tests.links, findings.log.unit
-    panels = ["edges"] * (tried := bool(edges.pairs and edges.rivals.sets))
+    panels = ["edges"] * (tried := bool(edges.pairs and edges.null.sets))
     if not (panels := panels + ["timing", "choice"] * (links is not None)):
         return []
     method = (
         f"Every pair of users was also tested {counted(len(edges.shifts.offsets), 'time')} with the "
-        f"source shifted in time. Responses of up to {lag_in_words(edges.lags[-1], unit)} were "
-        "looked for; slower influence was not tested."
+        f"source shifted in time. Responses of up to {lag_in_words(edges.shifts.longest_lag, unit)} "
+        "count as evidence; slower influence was not tested."
     ) * tried
-    if tried and edges.threaded:
+    if tried and findings.responses:
         method += (
-            " Turns within threads were also tested as often with the authors dealt again among "
-            f"neighbouring events, at lags of up to {lag_in_words(edges.shifts.longest_lag, unit)}."
+            " An edge's size and lag also count its slower replies, recorded or in the same thread."
         )
+    if tried and edges.threaded:
+        method += " Within threads, the authors of neighbouring events were also permuted as often."
     if links is not None:
         method += (
             f" Topics were tested on {links.sets} logs with the topics shifted apart (timing), and on "
@@ -105,7 +106,18 @@ def _decoys_section(findings: Findings) -> Section:
     caption += " A link must pass both its tests." * (links is not None)
     draw = [partial(lambda of, ax: plot_decoys(findings, of, ax=ax), of) for of in panels]
     drawn = figure(caption, (min(4.5 * len(draw), 10.2), 3.1), *draw)
-    return [method.strip(), _tests_table(findings), drawn, *_power(findings)]
+    kinds = pairs_by_kind(edges.table).reset_index()
+    listed = [
+        "The associated pairs of users, by kind:",
+        table(kinds, {"pairs": ",d"}, name="kinds"),
+    ]
+    return [
+        method.strip(),
+        _tests_table(findings),
+        drawn,
+        *(listed if len(kinds) else []),
+        *_power(findings),
+    ]
 
 
 def _scores_section(findings: Findings) -> Section:
@@ -181,15 +193,16 @@ TERMS = {
     "Edge, link": "An edge runs from one user, the source, to another who acts after them, the "
     "target. A link does so between topics.",
     "Decoy": "A copy of this log in which there can be no influence, because users or topics were "
-    "shifted in time or dealt again. What decoys show is what chance gives.",
+    "shifted in time or permuted. What decoys show is what chance gives.",
     "Evidence": "How far a pair stands out from what habits and the crowd predict. For an edge, about "
     "1 is enough to pass at a rate of 10%; for a link it is a z-score. It compares pairs within this "
     "log, and is no size.",
     "q-value (q)": "The share of false results to expect among all those with at least this evidence, "
     "going by the decoys. It is not the chance that this one is false.",
     "Supported": "Having a q-value within the false discovery rate that was asked for.",
-    "Per 100": "The size: how many more events the target has for every 100 of the source's, with a "
-    "95% interval. “Events” is their sum over the log, and the typical lag their median delay.",
+    "Per 100": "The size, with a 95% interval. For an edge, how many of every 100 posts of the source draw "
+    "a response; the download's “out_of” says which posts count. For a link, how many more events the "
+    "target has for every 100 of the source's. The typical lag is the median delay.",
 }
 
 

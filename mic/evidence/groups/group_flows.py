@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..decoys import check_fdr
+from ..engines.nulls import check_fdr
 from .flow_fits import Inflow, fit_inflow
 from .groupings import Grouping, groups_of, split_of
 from .histories import FLOWS, Histories, Watch, watch

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from ..decoys import q_values
+from ..engines.nulls import q_values
 from ..placebos import dealing_step
 from ..speakers import Posts
 from ...model.features.samples import Sample

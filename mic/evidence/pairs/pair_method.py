@@ -3,80 +3,34 @@
 # %% auto #0
 __all__ = ['PAIRS', 'PairConstants']
 
-# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #c52a60ed
+# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #ce95e794
 from typing import NamedTuple
 
-# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #7528132f
+# %% ../../../nbs/09_evidence/64_pairs/05_pair_method.ipynb #45d32445
 class PairConstants(NamedTuple):
-    """Every number that the pair test is built on. None has a unit of time."""
+    """The numbers that the pair test is built on. None has a unit of time."""
 
-    stand_ins: int = 16  # for each instant; more do not change the ranking
-    most_stand_ins: int = 4_000_000  # in all; bounds time and memory
+    controls: int = 16  # sampled for each post
     tempering: float = 0.3  # habits that were fitted without partners take credit for conversations
-
-    places: int = 16  # a conversation is seldom further back than this many speakers
-    patience: float = 4  # in a user's median gaps; only the lags' first guess
-    least_teachers: int = 5  # fewer pairs than this would each be judged by their own shape
-    shape_prior: float = 1  # expected turns behind the first guess of each factor
-    turn: float = 0.6  # the weight of a typical answer, which gives the next two a unit
-    partner_prior: float = 10  # most people have few partners, so a pair's weight starts near 0
-    cushion: float = 3  # added to both counts, so that one or two coincidences prove nothing
-    unmoved: float = 0.5  # in a decoy, the weight of the instants that the source has left behind
-    least_exchange: float = 0.15  # about one turn more than expected; to be listed at all
-    remarkable_exchange: float = 2.5  # about five turns from nowhere; chance seldom gives more
-
-    least_threaded: float = 0.1  # below this the items are mere ids, and the whole log is one room
-    thread_places: int = 4  # a later one would weigh under a twentieth
-    thread_patience: float = 32  # an answer in its own thread may be late, but not ever so late
-    hand: int = 48  # room for a dozen short threads, and yet brief enough that one crowd is online
-    wide_hand: int = 192  # for prompts, whose lags span more events than a turn's
-    lasting: float = 3  # a shorter thread is gone from a shifted decoy
-    thread_cushion: float = 0.5  # chance is so much rarer here that two turns are worth listing
-    least_turns: float = 0.7  # a single turn never reaches this
-
-    least_gain: float = 4  # in log-likelihood, to be listed; chance seldom gives a given pair more
-    lock: float = (
-        2  # medians taken off; a schedule favours its real meeting a little over the others
-    )
-    unusual_gain: float = 16  # among a million steady pairs, hardly one decoy in ten reaches this
+    block: int = 48  # posts: a dozen short threads, and yet brief enough that one crowd is online
+    patience: float = 4  # in users' median gaps: the first guess of how late an answer may be
+    pseudocount: float = 3  # turns, so that one or two coincidences prove nothing
+    in_items: float = 0.5  # times that, within items, where coincidences are far rarer
+    least_gain: float = 4  # in log-likelihood; chance seldom gives a given pair more
+    enough: int = 10  # pairs, to learn anything from
+    lock: float = 2  # times a pair's mean in its other alignments is taken off
 
     decoys: int = 16  # half of them forwards in time, and half backwards
-    margin: float = (
-        3  # decoys that happened not to appear: as for links, for each of two statistics
-    )
+    margin: float = 3  # decoys that happened not to appear
     reference: float = 0.1  # the false discovery rate at which evidence is 1, whatever `fdr` is
-    most_weak: int = 3000  # pairs that are listed beyond those that come near to passing
 
-    misfit: float = 0.25  # the relative error of expected turns, which large counts would expose
-    one_way: tuple[float, ...] = (
-        0,
-        12,
-    )  # degrees from the source's axis: bursts leak a little back
-    conversation: tuple[float, ...] = (
-        20,
-        32,
-        45,
-        58,
-        70,
-    )  # one of the two may do most of the asking
-    feed: tuple[float, ...] = (35, 45, 55)  # neither is much the quicker
-    comebacks: tuple[float, ...] = (
-        0.25,
-        0.5,
-        0.75,
-    )  # of a conversation's turns: short, usual, long
-    plainly: float = (
-        1  # nats against a conversation, from its own turns, before a pair is `together`
-    )
-    sure: float = 0.7  # the chance that a direction must have; nearly all have far more
+    sure: float = 0.7  # the probability that a direction must have
 
-    boxes: int = 12  # halvings of the lag when an edge is measured: from hours to seconds
-    tail: float = 5  # median lags; longer boxes add more noise than responses
-    stretches: int = 30  # enough for a standard error, and each far longer than a response
-    losses: float = (
-        1.25  # on the gain needed: screening, other sources and locks take about a fifth
-    )
-    planted: int = 20  # edges at a time, of which half must be found
+    reach: float = 32  # times a pair's own time scale, within which responses are counted
+    first_pick: float = 0.1  # of the null rate, at first: among few users the crowd is the partner
+    refits: int = 2  # of the null model, whose habits would otherwise keep the responses
+    misfit: float = 0.35  # the relative error of events that could go to either of two causes
+    openings: float = 0.9  # of the responses; if so many go to openings, strength is per opening
 
 
 PAIRS = PairConstants()

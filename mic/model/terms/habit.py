@@ -17,7 +17,7 @@ from ..features.offspring import SELF, Children
 from ..features.queries import BANDS, Common, Past, Queries, Rows
 from ..features.samples import Sample
 from ..features.shrinkage import Distributions
-from ..features.sparse_sums import RATE, TASTE, TASTED
+from ..features.sparse_sums import RATE, TASTE, TASTED, WEIGHT
 from ..features.timelines import first_within
 from .term import Blocks, CausedTerm, Earlier, Observed, carried_bins, own_rules
 from ...notation.compiled import Floats, Integers, compiled, inlined
@@ -115,7 +115,7 @@ def _share_habit(
                 all_tasted, all_followed, high = all_tasted + tasted, all_followed + followed, low
             ledger[i, RATE] += all_tasted + all_followed
             ledger[i, TASTED] += all_tasted
-            inverse, high = 1 / ledger[i, RATE], highs[i]
+            inverse, high = ledger[i, WEIGHT] / ledger[i, RATE], highs[i]
             for entry in range(begin, end):
                 k, low = bin_of[entry], lows[entry]
                 tasted, followed = parts[k, 0] * inverse, parts[k, 1] * inverse

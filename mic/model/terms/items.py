@@ -15,7 +15,7 @@ from ..features.ages import Ages
 from ..features.offspring import IF_JOINS, IF_OPENS, Children
 from ..features.queries import Common, Past, Queries, Rows
 from ..features.shrinkage import Distributions
-from ..features.sparse_sums import RATE
+from ..features.sparse_sums import RATE, WEIGHT
 from ..features.threads import WAYS, thread_chances
 from .term import Blocks, Earlier, Observed, Strengths, Term, carried_bins
 from ...notation.compiled import Floats, Integers, compiled, frozen
@@ -140,7 +140,7 @@ def _share_items(
     )
     inverses = 1 / thread_chances(shares, cascades, choice)
     for row, cascade in enumerate(cascades):
-        others = 1.0
+        others = ledger[row, WEIGHT]
         for half in range(2):
             part = weights[cells[half, row]] * sizes[half, row] * inverses[row] * ledger[row, RATE]
             by_cell[cells[half, row]], others = by_cell[cells[half, row]] + part, others - part

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...model.features.queries import Past, Rows
-from ...model.features.sparse_sums import close_ledger, open_ledger
+from ...model.features.sparse_sums import WEIGHT, close_ledger, open_ledger
 from ...model.terms.term import Blocks, Term
 from ...notation.compiled import Floats
 from ..running.means import Means
@@ -19,10 +19,14 @@ from ..running.threads import give_back_memory
 from ..running.workers import Workers, count_workers
 
 # %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #a2de876c
-def expect_rows(rows: Rows, terms: list[Term], blocks: Blocks) -> tuple[Floats, Blocks]:
+def expect_rows(
+    rows: Rows, terms: list[Term], blocks: Blocks, weights: Floats | None
+) -> tuple[Floats, Blocks]:
     """The rates of `rows` and the expected counts. Blocks that belong to users hold only theirs."""
     counts = {name: np.zeros(block.shape) for name, block in blocks.items()}
     ledger = open_ledger(blocks["taste"].ravel(), rows.tastes)
+    if weights is not None:
+        ledger[:, WEIGHT] = weights
     for term in sorted(terms, key=lambda term: term.last):
         term.add_rates(rows, blocks, ledger, counts)
     rates = close_ledger(ledger, rows.tastes, counts["taste"].ravel())
@@ -56,18 +60,17 @@ class _Batches:
             rows.entries[term.name] = entries
         give_back_memory(len(self.past.sample.log))
 
-    def expect(self, blocks: list[Blocks]) -> list[tuple[Floats, Blocks]]:
-        """`blocks` are those of each batch."""
-        terms = [term for name, term in self.terms.items() if name in blocks[0]]
+    def expect(self, given: list[tuple[Blocks, Any]]) -> list[tuple[Floats, Blocks]]:
+        """`given` has the blocks and the events' weights of each batch."""
+        used = given[0][0]
+        terms = [term for name, term in self.terms.items() if name in used]
         for term in terms:
             if term.name not in self.rows[0].entries:
                 for rows in self.rows:
-                    rows.entries = {
-                        name: x for name, x in rows.entries.items() if name in blocks[0]
-                    }
+                    rows.entries = {name: x for name, x in rows.entries.items() if name in used}
                 self._build(term)
-        batches = zip(self.rows, blocks, strict=True)
-        return self._each(lambda batch: expect_rows(batch[0], terms, batch[1]), batches)
+        batches = zip(self.rows, given, strict=True)
+        return self._each(lambda batch: expect_rows(batch[0], terms, *batch[1]), batches)
 
 # %% ../../../nbs/06_optimizer/60_pooled/30_expectation.ipynb #28ad584d
 EVENTS_PER_BATCH = 12_000
@@ -85,6 +88,8 @@ class Expectation:
         self.ranges = np.array(list(pairwise(cuts)))
         order = lines.order[sample.grouped].astype(np.int32)
         self.events = order[sample.scored[order]]  #: of each rate
+        self.weights: Floats | None = None  #: of those events; by default 1
+        self.bounds = np.append(0, sample.scored[order].cumsum())[lines.first[self.ranges]]
         self.local = None if means.client else _Batches((past, terms, self.ranges), means.threads)
         self.refresh()
 
@@ -101,8 +106,11 @@ class Expectation:
     def __call__(self, blocks: Blocks) -> tuple[Floats, Blocks]:
         """The rates at `self.events`, and the expected counts."""
         cut = [
-            {name: block[own[name]] if name in own else block for name, block in blocks.items()}
-            for own in self.parts
+            (
+                {name: x[own[name]] if name in own else x for name, x in blocks.items()},
+                None if self.weights is None else self.weights[begin:end],
+            )
+            for own, (begin, end) in zip(self.parts, self.bounds, strict=True)
         ]
         if self.local:
             results = self.local.expect(cut)

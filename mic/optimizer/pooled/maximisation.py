@@ -65,7 +65,8 @@ class Problem:
         )
         for term in (term for name, term in self.terms.items() if term.marked and name in blocks):
             rates = rates * term.marks(self.expect.past, blocks)[self.expect.events]
-        return float(np.log(rates).sum() - spent)
+        weights = self.expect.weights
+        return float((np.log(rates).sum() if weights is None else weights @ np.log(rates)) - spent)
 
 # %% ../../../nbs/06_optimizer/60_pooled/32_maximisation.ipynb #975e3eaa
 def log_prior(problem: Problem, blocks: Blocks, logs: Blocks, strengths: Strengths) -> float:

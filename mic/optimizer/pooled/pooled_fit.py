@@ -144,9 +144,14 @@ class PooledFit:
         tolerance: float | None = None,
         problem: Problem | None = None,
         apart: Collection[str] = (),
+        weights: Floats | None = None,
     ) -> Fitted:
-        """Fit all the events by `recipe`. `problem`, from `problem_for`, may be shared by several calls."""
+        """Fit all the events by `recipe`. `problem`, from `problem_for`, may be shared by several calls.
+
+        `weights` [event] says how much of each is to be explained; by default all.
+        """
         job, strengths, problem = self.job, recipe.strengths, problem or self.problem_for(recipe)
+        problem.expect.weights = None if weights is None else weights[problem.expect.events]
         terms = [term for term in recipe.terms if problem.can_try(term)]
         ready = set(terms) - LATE.keys()
         blocks = warm_blocks(problem, implied(ready), recipe.start)

@@ -11,7 +11,6 @@ import pandas as pd
 
 from ...evidence.findings import Findings
 from ...evidence.measures import on_topic, user_topics
-from ...evidence.pictures import pictures_of_pairs
 from ...evidence.sentences import percent
 from ...notation.clock import to_dates
 from ...notation.logs import Log
@@ -30,7 +29,7 @@ def pictures_of(findings: Findings, rows: pd.DataFrame) -> dict[str, Any]:
     pairs = np.column_stack(
         [findings.log.users.get_indexer(rows[end]) for end in ("source", "target")]
     )
-    found, listed = pictures_of_pairs(findings.tests, pairs), []
+    found, listed = findings.pictures(pairs), []
     series = 100 * np.nan_to_num(found.series)
     tops = np.maximum(series.max(axis=(1, 2)), 0.01)
     shares = np.round(PARTS * series / tops[:, None, None]).astype(int).tolist()

@@ -30,14 +30,15 @@ def _pairs_table(rows: pd.DataFrame, unit: str | None, **options: Any) -> dict[s
         "q": rows["q_value"],
         SIZE: with_interval(rows, "strength"),
     }
-    columns |= {"typical lag": rows["lag"], "events": rows["events"]}
+    count = "responses" if "responses" in rows else "events"
+    columns |= {"typical lag": rows["lag"], count: rows[count]}
     frame = rows[["source", "target"]].assign(**columns).join(rows.filter(["route", "replies"]))
     frame = frame.rename(columns={"replies": "recorded replies"})
     if rows["mutual"].any():
         frame["both ways"] = rows["mutual"]
     if not rows["supported"].all():
-        frame = frame.drop(columns=[SIZE, "typical lag", "events"]).assign(why=rows["note"])
-    formats = {"evidence": two_digits, "q": q_in_words, "typical lag": lags(unit), "events": ",.0f"}
+        frame = frame.drop(columns=[SIZE, "typical lag", count]).assign(why=rows["note"])
+    formats = {"evidence": two_digits, "q": q_in_words, "typical lag": lags(unit), count: ",.0f"}
     formats |= {"recorded replies": ",d", "both ways": yes}
     return table(frame, formats, whole=rows, keys={SIZE: rows["strength"]}, **options)
 
@@ -77,9 +78,7 @@ def edges_section(findings: Findings) -> Section:
     if (found := findings.edges.query("supported")).empty:
         return []
     chance = "the source is shifted in time"
-    chance += (
-        " or, within threads, when the authors are dealt again" * findings.tests.edges.threaded
-    )
+    chance += " or, within threads, when the authors are permuted" * findings.tests.edges.threaded
     caption = (
         "The target's events around the source's, per 100 of the source's. Grey is the range and mean when "
         f"{chance}. A one-way edge is a step up at 0 that leaves the grey, and a "
@@ -88,9 +87,8 @@ def edges_section(findings: Findings) -> Section:
     )
     extra = {"q": found["q_value"].tolist(), "mutual": found["mutual"].tolist()}
     return [
-        "The sizes of edges that only just passed are likely to be overstated. Sizes count only what is "
-        "beyond the target's own habits, so in a conversation they are small, and can be 0 "
-        "although the two take turns.",
+        "The sizes of edges that only just passed are likely to be overstated. Responses are those on "
+        "record where the log has a record, and are otherwise inferred.",
         _pairs_table(
             found,
             findings.log.unit,
@@ -126,10 +124,13 @@ def together_section(findings: Findings) -> Section:
     return [
         "For each of the user's events, the partner's are counted before it, at the same instant and after "
         "it. Even if one of the two mostly comes first, that was too little to show a response. Which of "
-        "them is called the user, or in a picture the source, means nothing.",
+        "them is called the user, or in a picture the source, means nothing. The pairs of one group, "
+        "such as a team that meets, have its number.",
         table(
             rows.rename(columns=names),
-            formats | dict.fromkeys(["before", "same instant", "after"], ",d"),
+            formats
+            | dict.fromkeys(["before", "same instant", "after"], ",d")
+            | {"group": lambda x: f"{x:,}" if x else ""},
             name="together",
             whole=rows,
             of={"user": "user", "partner": "user"},

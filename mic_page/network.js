@@ -5,7 +5,7 @@ import { address, button, counted, link, make } from "dom.js";
 const MOST_USERS = 350, MOST_LINES = 1500; // more cannot be read, and take long to lay out
 const KINDS = {
   oneWay: { text: "one-way edges", colour: "#0072b2", style: "solid" },
-  conversation: { text: "conversations", colour: "#d55e00", style: "solid" },
+  conversation: { text: "two-way edges", colour: "#d55e00", style: "solid" },
   together: { text: "act together", colour: "#777777", style: "dotted" },
   cluster: { text: "clusters", colour: "#009e73", style: "dashed" },
 };

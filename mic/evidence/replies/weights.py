@@ -14,21 +14,21 @@ from ...notation.compiled import Floats, Integers
 
 # %% ../../../nbs/09_evidence/66_replies/20_weights.ipynb #3bc8924e
 STARTING = {  # in threads, and in a single stream; the clues from recorded parents start at 0
-    "latest": (0.26, 0.19),
-    "place": (-0.18, 0.15),
-    "age": (-0.59, -0.65),
-    "haste": (-0.98, -0.68),
-    "passed": (-1.93, -1.67),
-    "opening": (0.18, 0.80),
-    "buried": (-0.51, 0.76),
-    "host": (0.41, -0.02),
-    "prompted": (0.35, -0.03),
-    "returns": (1.17, 0.86),
-    "again": (0.28, 0.36),
-    "affinity": (0.19, 1.35),
+    "latest": (0.26, 0.15),
+    "place": (-0.18, 0.12),
+    "age": (-0.59, -0.64),
+    "haste": (-0.98, -0.65),
+    "passed": (-1.93, -1.62),
+    "opening": (0.18, 0.68),
+    "buried": (-0.51, 0.63),
+    "host": (0.41, 0.03),
+    "prompted": (0.35, -0.01),
+    "returns": (1.17, 0.88),
+    "again": (0.28, 0.38),
+    "affinity": (0.19, 1.34),
     "elsewhere": (-5.39, -0.10),
-    "further": (0.12, 1.63),
-    "throng": (0.34, 0.46),
+    "further": (0.12, 1.70),
+    "throng": (0.34, 0.44),
 }
 SPREAD = 0.5  # of the prior on each weight
 MOST_LESSONS = 8000  # replies, some hundreds for each weight; bounds time and memory

@@ -228,6 +228,16 @@ def only_two(crowd: Crowd) -> None:
     crowd.connect([(0, 1, 0.4, 120), (1, 0, 0.4, 120)])
 
 
+def own_posts_only(crowd: Crowd) -> None:
+    """A follower passes on 70% of what a source opens, and nothing that the source joins."""
+    crowd.as_items(0)
+    crowd.share(_pairs(6, (0.7,), 400))
+    joined = crowd.events.sample(1500, random_state=0)
+    sources = crowd.rng.choice(crowd.cast[:12:2], len(joined))
+    later = joined["time"].to_numpy() + crowd.rng.exponential(HOUR, len(joined))
+    crowd.add(sources, later, item=joined["item"].to_numpy())
+
+
 def meetings(crowd: Crowd) -> None:
     """Teams of five meet for an hour, a dozen times."""
     for team in range(8):
@@ -289,12 +299,41 @@ def outages(crowd: Crowd) -> None:
     crowd.gather(crowd.cast, 25, 10 * MINUTE, 1)
 
 
+def shifts_in_threads(crowd: Crowd) -> None:
+    """Teams of five are on duty for a day each, and all join threads at random meanwhile."""
+    crowd.as_items(0)
+    for team in range(8):
+        for start in crowd.moments(5):
+            times = start + crowd.rng.uniform(0, DAY, 40)
+            members = crowd.rng.choice(crowd.cast[5 * team : 5 * team + 5], (40, 3))
+            later = times[:, None] + crowd.rng.exponential(HOUR, (40, 3))
+            items = crowd.events["item"].max() + 1 + np.arange(40).repeat(3)
+            crowd.add(members.ravel(), later.ravel(), item=items)
+
+
 INFLUENCE = (
     *(one_way, long_tail, two_way, mixed, indirect, minute_clock, within_the_minute, retweets),
     *(scheduler, star, help_desk, group_chat, unequal_lags, timer, viral_posts),
-    *(edges_among_meetings, only_two),
+    *(edges_among_meetings, only_two, own_posts_only),
 )
 NO_INFLUENCE = (
     *(meetings, broadcasts, feed, sorted_export, schedules, popular_links, shared_tastes),
-    *(cohorts, outages),
+    *(cohorts, outages, shifts_in_threads),
 )
+
+
+# At the limit of what shows. They are for the table of what each rule buys.
+
+
+def instant_answers(crowd: Crowd) -> None:
+    """Times are whole minutes, and answers take two seconds."""
+    crowd.connect(_pairs(6, (0.3,), 2))
+    crowd.on_minutes()
+
+
+def few_talks(crowd: Crowd) -> None:
+    """Three pairs each have four short conversations."""
+    for one, other in zip(crowd.cast[:3], crowd.cast[3:6], strict=True):
+        crowd.truth |= dict.fromkeys([(one, other), (other, one)], (0.07, 30))
+        times = crowd.moments(4)[:, None] + crowd.rng.exponential(43, (4, 8)).cumsum(axis=1)
+        crowd.add(np.tile([one, other], 16), times.ravel())

@@ -160,8 +160,8 @@ def about_other_pairs(table: pd.DataFrame, together: pd.DataFrame) -> list[str]:
     if len(together):
         lines.append(
             f"In {counted(len(together), 'pair')} of users the two act close together more often than "
-            "chance gives, but neither responds to the other. A meeting, a shared feed or one program would "
-            "look so. That is not counted as influence."
+            "chance gives, in the way of a shared cause such as a meeting, a feed or one program. That is "
+            "not counted as influence, though weak responses can hide in it."
         )
     if len(grouped):
         largest = pd.concat([grouped.query("group == 1")[end] for end in ("source", "target")])

@@ -51,7 +51,7 @@ def null_recipe(recipe: Recipe) -> Recipe:
 
 def fit_null(steps: PooledFit, recipe: Recipe) -> Fitted:
     """The null model, for the `recipe` that validation chose."""
-    return steps.solve(null_recipe(recipe), NULL_TOLERANCE, apart=steps.job.data)
+    return steps.solve(null_recipe(recipe), NULL_TOLERANCE, apart=["covariates"])
 
 
 def held_fixed(sample: Sample, model: Model) -> pd.DataFrame | None:

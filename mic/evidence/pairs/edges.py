@@ -25,7 +25,7 @@ from ...optimizer.pooled.screening import FEWEST_EVENTS
 NOTES = {
     "reverse": "the target leads, and the source follows",
     "indirect": "a third user accounts for it",
-    "shared cause": "the two share a cause, and neither responds to the other",
+    "shared cause": "the two coincide, as if by a shared cause",
     "unclear": "the two are associated, but it is unclear how",
     "": "decoys reach this as often",
 }

@@ -51,7 +51,7 @@ def answers(log):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_expected_values(name):
-    log = mic.read_events(EXPORTS / name, **EXPECTED[name]["keywords"])
+    log = mic.read_events(EXPORTS / name, **EXPECTED[name]["keywords"], untagged="drop")
     found = {"events": len(log), "users": len(log.users), "cascades": len(log.cascades)}
     found |= {"span": log.duration, "parents": log.parents is not None and (log.parents >= 0).sum()}
     wanted = {key: EXPECTED[name][key] for key in found if EXPECTED[name][key] is not None}
@@ -283,7 +283,7 @@ def test_mail_threads_run_across_the_months_of_a_list_archive(tmp_path):
     log = mic.read_events(tmp_path)
     number, user, time, parent, root = zip(*rows, strict=True)
     assert log.times.tolist() == [t - time[0] for t in time]
-    assert list(log.users[log.user_index]) == [f"u{x}@x.example" for x in user]
+    assert list(log.users[log.user_index]) == [f"Zoë {x}" for x in user]
     assert [number[i] if i >= 0 else None for i in log.parents] == list(parent)
     assert np.array_equal(pd.factorize(log.item_index)[0], pd.factorize(np.array(root))[0])
     assert all(label.startswith("Größe") for label in log.cascades) and log.items.equals(
@@ -301,8 +301,8 @@ def test_mail_with_little_to_go_by():
     log = read(
         "".join(f"From 1@xxx Fri Mar 01 09:00:07 +0100 2024\n{x}\n\nText\n\n" for x in mails)
     )
-    assert list(log.users) == ["Cy", "a@x.example", "b @end|ng |rom x@ex@mp|e", "d@x.example"]
-    assert len(log.cascades) == 4 and log.origin == pd.Timestamp("2024-03-01 08:00:07Z")
+    assert list(log.users) == ["Cy", "Dee", "a@x.example", "b @end|ng |rom x@ex@mp|e"]
+    assert len(log.cascades) == 4 and log.origin == pd.Timestamp("2024-03-01 08:00:00Z")
     assert "3 messages have no Date" in " ".join(log.notes)
 
 

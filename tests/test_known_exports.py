@@ -175,12 +175,20 @@ SHAPES = {
     "Stack Exchange comments": [
         single(lambda u, t, c: {"Id": 1, "PostId": c, "UserId": u, "CreationDate": date(t)})
     ],
+    "Discourse": [
+        single(
+            lambda u, t, c: (
+                {"username": u, "created_at": date(t), "cooked": "<p>…</p>"}
+                | {"topic_slug": c, "topic_id": ord(c[0]), "post_number": t}
+            )
+        )
+    ],
     "GH Archive": [
         single(
             lambda u, t, c: {
                 "type": "WatchEvent",
                 "actor": {"id": IDS[u], "login": u},
-                "repo": {"id": 1, "name": c},
+                "repo": {"id": ord(c[0]), "name": c},
                 "created_at": date(t),
             }
         ),
@@ -195,11 +203,11 @@ def events(log):
 
 @pytest.mark.filterwarnings("error::mic.MicWarning")
 @pytest.mark.parametrize(
-    "name", [e.name for e in EXPORTS if "user" in e.fields and e.topics != "file"]
+    "name", sorted({e.name for e in EXPORTS if "user" in e.fields and e.topics != "file"})
 )
 def test_export(name):
     for content in SHAPES[name]:
-        log = read(content)
+        log = read(content, untagged="drop")
         assert events(log) == EVENTS and log.origin.timestamp() == START
         assert f"has the fields of {name}: took the user from" in log.notes[0]
 
@@ -209,7 +217,7 @@ def test_a_discord_table_is_named_after_its_file():
     rows += [f"14,dee,{date(9)},Joined the server.,,"]
     table = "\n".join(["AuthorID,Author,Date,Content,Attachments,Reactions", *rows])
     assert read(table).counts("cascade").to_dict() == {"posts": 4}
-    assert events(read(table, tags="hashtags")) == EVENTS
+    assert events(read(table, tags="hashtags", untagged="drop")) == EVENTS
 
 
 def test_pushshift_needs_a_long_window():
@@ -222,7 +230,7 @@ def test_pushshift_needs_a_long_window():
 
 def test_other_tags_and_columns_of_an_export():
     assert list(read(lines(each(view)), tags="domains").cascades) == ["news.example"]
-    assert list(read(lines(FLAT), user="author_id").users) == [11, 12]
+    assert list(read(lines(FLAT), user="author_id").users) == [11, 12, 13]
     labelled = lines(post | {"topic": "mine"} for post in FLAT)
     assert list(read(labelled).cascades) == ["mine"]
 
@@ -247,6 +255,6 @@ def test_a_retweet_has_the_hashtags_of_the_whole_original():
 def test_posts_whose_owner_is_gone():
     posts = SHAPES["Stack Exchange posts"][0].replace('OwnerUserId="bo"', "")
     with pytest.warns(mic.MicWarning, match=r"1 of 4 events \(25%\) are by '\[deleted\]'"):
-        assert list(read(posts).users) == ["[deleted]", "ana"]
+        assert list(read(posts, untagged="drop").users) == ["[deleted]", "ana"]
     named = posts.replace('Id="60"', 'Id="60" OwnerDisplayName="bo"')
-    assert events(read(named)) == EVENTS
+    assert events(read(named, untagged="drop")) == EVENTS

@@ -21,11 +21,16 @@ CASES = [  # the file, the keywords, then events, users and cascades, and words 
     ("sparse_header.csv", {}, (3, 2, 2), "Stack Exchange"),
     ("space_sniff.csv", {"user": 1, "time": 3, "cascade": 4}, (4, 4, 2), "'who_wrote'"),
     ("tags_in_cell.csv", {"cascade": "tags"}, (6, 4, 2), "4 rows gave 6 events"),
-    ("tags_json_in_cell.csv", {"cascade": "hashtags"}, (5, 3, 2), "1 had none"),
+    ("tags_json_in_cell.csv", {"cascade": "hashtags"}, (6, 4, 3), "1 had none"),
     ("tags_with_bars.csv", {"cascade": "tags", "tags": "|"}, (6, 4, 2), "4 rows gave 6 events"),
     ("tags_with_bars.csv", {"cascade": "tags"}, (4, 4, 4), 'tags="|"'),
-    ("tags_in_text.csv", {"cascade": "text", "tags": "hashtags"}, (4, 3, 2), "1 had none"),
-    ("tags_in_text.csv", {"tags": "hashtags"}, (4, 3, 2), "cascade from 'text'"),
+    ("tags_in_text.csv", {"cascade": "text", "tags": "hashtags"}, (5, 4, 3), "1 had none"),
+    (
+        "tags_in_text.csv",
+        {"tags": "hashtags", "untagged": "drop"},
+        (4, 3, 2),
+        "cascade from 'text'",
+    ),
     ("links.csv", {"cascade": "link", "tags": "domains"}, (3, 3, 2), "distinct domains"),
     ("api_posts.jsonl", {}, (3, 2, 2), "user from 'author.username'"),
     ("api_pages.jsonl", {"cascade": "lang"}, (3, 2, 2), "user from 'author_id'"),
@@ -101,7 +106,7 @@ def test_a_selection_counts_the_users_who_are_left(capsys):
     [
         ("gaps_at_top.tsv", 5),
         ("space_sniff.csv", 4),
-        ("tags_in_text.csv", 4),
+        ("tags_in_text.csv", 5),
         ("times_only.csv", 3),
     ],
 )

@@ -271,7 +271,7 @@ a,,7,#x #y
 f,,8,no tag
 g,f,9,#x #y
 """
-    log = read(text, **REPLIES, user=None, tags="hashtags")
+    log = read(text, **REPLIES, user=None, tags="hashtags", untagged="drop")
     assert len(log) == 16 and (log.parents >= 0).sum() == 4
     for words, place in {
         "absent from the data": "line 3, column 'parent': 'gone'",
@@ -366,7 +366,7 @@ def test_against_brute_force(seed):
     frame.iloc[-4:, 1:6] = frame.iloc[:4, 1:6]
     frame.loc[rng.random(size) < 0.1, "id"] = frame.loc[rng.random(size) < 0.2, "parent"] = None
     options = {"tags": "|", "on_missing": "drop", "drop_placeholders": True, "keep": "row"}
-    options |= REPLIES | {"drop_duplicates": drop, "sequence": sequence}
+    options |= REPLIES | {"untagged": "drop", "drop_duplicates": drop, "sequence": sequence}
     with pytest.warns(mic.MicWarning):  # of the dropped rows, at least
         log = read(csv(frame), **options) if seed % 3 else mic.read_events(frame, **options)
 

@@ -215,7 +215,7 @@ def test_a_field_that_first_appears_late(monkeypatch):
     monkeypatch.setattr(records, "HEAD_RECORDS", 3)
     untagged = [{"user": "zed", "time": 1}] * 5
     rows = [{"user": r["user"], "time": r["time"], "a": {"b": [r["cascade"]]}} for r in ROWS]
-    assert_clean(read(lines(untagged + rows), cascade="a.b"))
+    assert_clean(read(lines(untagged + rows), cascade="a.b", untagged="drop"))
     with pytest.raises(mic.InputError, match="has no column 'a.c'"):
         read(lines(untagged + rows), cascade="a.c")
 

@@ -42,6 +42,7 @@ FILES = {  # the content, and the events in it
     "visits.csv": ("visit,user,time,topic\n1,ana,0,x\n1,bo,2,y\n2,bo,0,y\n", 3),
     **{name: (None, expected["events"]) for name, expected in EXPECTED.items()},
     "telegram": (None, 6),
+    "topic.json": (SHAPES["Discourse"][0], 4),
     "train.json": (json.dumps(NUMBERED), 5),
 }
 
@@ -58,5 +59,5 @@ def test_command(command, tmp_path, monkeypatch):
         (path := Path(words[1].replace("*", "monday"))).parent.mkdir(exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     Path("follows.gexf").write_bytes((INPUTS / "labelled.gexf").read_bytes())
-    log, graph = read_inputs(parse(words)[1])
+    log, graph = read_inputs(parse([*words, "--untagged", "drop"])[1])
     assert len(log) == events and (graph is not None) == ("--graph" in words)

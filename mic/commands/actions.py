@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from .inputs import names_a_file, read_covariates, read_inputs, read_mapping, say
+from .inputs import names_a_file, read_covariates, read_inputs, say
 from .outputs import before_writing, output_folder
 from ..evidence.analysis import analyze
 from ..evidence.findings import Findings
@@ -32,6 +32,7 @@ from ..optimizer.fitting import candidate_edges, fit
 from ..optimizer.paper.rough_fit import solver_ahead
 from ..optimizer.running.stages import Stages
 from ..reading.finding import find_files
+from ..reading.sources import read_mapping
 from ..theory.effects import triggered_in_others
 from ..visualization.descriptions import describe_log, describe_settings
 from mic.visualization.exports import (
@@ -51,7 +52,8 @@ def _settings(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
         settings["covariates"] = read_covariates(settings["covariates"])
     for name in ("groups", "between"):
         if names_a_file(settings.get(name)):
-            settings[name] = read_mapping(settings[name])
+            layout = "users or items in its first column, and their groups or classes"
+            settings[name] = read_mapping(settings[name], layout)
     if "warm_start" in settings:
         settings["warm_start"] = load(settings["warm_start"])
     if (address := settings.pop("scheduler", None)) is None:
@@ -70,6 +72,7 @@ def _input_files(options: dict[str, dict[str, Any]]) -> list[str]:
     paths = [*options.get("files", {}).values()]
     paths += map(options.get("model", {}).get, ("warm_start", "covariates"))
     paths += filter(names_a_file, map(options.get("model", {}).get, ("groups", "between")))
+    paths.append(options.get("reading", {}).get("aliases") or None)
     return [file for path in paths if path is not None for file in find_files(path)]
 
 # %% ../../nbs/12_commands/10_actions.ipynb #e7597aef
@@ -151,9 +154,24 @@ def _write_reports(pages: list[str], subject: Any, log: Log, draft: Path, **opti
         report(subject, log, draft / page, **options)
 
 # %% ../../nbs/12_commands/10_actions.ipynb #ce2a711a
+def _key_file(options: dict[str, dict[str, Any]]) -> Path | None:
+    """Where --key is to be written."""
+    if "key" not in (output := options["output"]):
+        return None
+    key, out = (Path(output[name]).expanduser().resolve() for name in ("key", "out"))
+    if not options["model"].get("pseudonyms"):
+        raise InputError("--key maps back the labels of --pseudonyms. Give both.")
+    if key.exists() or not key.parent.is_dir() or key.is_relative_to(out):
+        raise InputError(
+            f"--key {output['key']} must be a new file, in a folder that exists and is outside --out."
+        )
+    return key
+
+
 def _analyze(options: dict[str, dict[str, Any]]) -> None:
     output = options["output"]
     with before_writing(output["out"]):
+        key = _key_file(options)
         log, graph = read_inputs(options, fittable=False)
     pages = ["report.html"] * output.get("report", True)
     names = ["model.mic", *FINDINGS_FILES, *pages]
@@ -163,6 +181,10 @@ def _analyze(options: dict[str, dict[str, Any]]) -> None:
         Stages(output.get("resume", True)) as stages,
     ):
         findings = analyze(log, graph, resume=stages, **settings)
+        if findings.key is not None:  # the terminal is the user's own
+            say(*(f"Note: {note}" for note in log.notes))
+            if key:
+                write_table(findings.key, key)
         save(findings.model, draft / "model.mic")
         draft_findings(findings, draft)
         _say_findings(findings)

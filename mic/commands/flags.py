@@ -106,6 +106,11 @@ _READING: list[Flag] = [
         "keep each cell whole, as one topic",
         {"dest": "tags", "action": "store_false"},
     ),
+    (
+        "--untagged",
+        "what to do with posts that have no tag (default: keep, as one topic that is never linked)",
+        {"choices": ["keep", "drop"]},
+    ),
     ("--topics", "with --tags topics, how many (default: 10)", _COUNT | {"dest": "topic_count"}),
     ("--topic-seed", "with --tags topics, their seed (default: 0)", _COUNT),
     ("--item", "the column of threads or links", _COLUMN),
@@ -122,6 +127,18 @@ _READING: list[Flag] = [
     ("--no-parent", "ignore its replies", {"dest": "parent", "action": "store_false"}),
     ("--id", "the column of the posts' own ids", _COLUMN),
     ("--parent", "the column with the id of the post that each row answers", _COLUMN),
+    ("--text", "the column of the posts' words", _COLUMN),
+    ("--no-text", "do not hold an export's text", {"dest": "text", "action": "store_false"}),
+    (
+        "--aliases",
+        "a file with names or addresses in its first column, and their users in its second",
+        {"metavar": "FILE"},
+    ),
+    (
+        "--no-aliases",
+        "keep each mail address a user of its own",
+        {"dest": "aliases", "action": "store_false"},
+    ),
     ("--keep", "a column to keep with the events; may be repeated", _COLUMN | {"action": "append"}),
     (
         "--drop-placeholders",
@@ -244,6 +261,24 @@ _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
             "with --groups, test how the flows differ: before and after a moment, or between two "
             "classes of items, from a column or a file",
             {"metavar": "TIME|COLUMN|FILE", "type": _quantity},
+        ),
+        (
+            "model",
+            "--bots",
+            "test the accounts that the export marks as bots too",
+            {"action": "store_true"},
+        ),
+        (
+            "model",
+            "--pseudonyms",
+            "write no name, address, id, subject or text: users, topics and threads get random labels",
+            {"action": "store_true"},
+        ),
+        (
+            "output",
+            "--key",
+            "with --pseudonyms, a new CSV file outside --out that maps the labels back",
+            {"metavar": "FILE"},
         ),
         ("model", "--seed", "of the decoys (default: 0)", _COUNT),
         (

@@ -5,6 +5,7 @@ __all__ = ['HOLDS_THE_EDGES', 'STAGES', 'ACROSS_ITEMS', 'keep_largest', 'sort_ou
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #56290f9f
 import warnings
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -35,6 +36,7 @@ from ..notation.errors import InputError, MicWarning, cautions_of, check_count, 
 from ..notation.items import ITEMS, arranged, as_items, made_of_items, standing
 from ..notation.labels import is_placeholder
 from ..notation.logs import Log
+from ..notation.pseudonyms import Disguised, disguised
 from ..notation.sequences import as_events
 from ..notation.text import counted
 from ..optimizer.fitting import fit
@@ -74,7 +76,7 @@ def keep_largest(log: Log, topics: int | None, rest: str | None) -> Log:
 def sort_out(log: Log, topics: int | None, rest: str | None) -> tuple[Log, Any]:
     """`log` as it is to be analysed, and which of its topics may be linked."""
     log, notes = arranged(keep_largest(log, topics, rest)), []
-    linkable = np.array([label != log.rest for label in log.cascades], bool)
+    linkable = log.linkable
     if log.items is None and topics is None and made_of_items(log):
         log, linkable = as_items(log), linkable & standing(log)
         notes.append(
@@ -174,6 +176,7 @@ def _identity(job: Job, covariates: Any, seed: Any, *settings: Any) -> list[Any]
         log.origin,
         log.unit,
         log.rest,
+        log.bots,
         job.recorded,
         seed,
         *settings,
@@ -253,12 +256,37 @@ ACROSS_ITEMS = (
 
 def _placeholder_notes(log: Log) -> list[str]:
     counts = log.counts()[is_placeholder(log.users)]
+    bots = log.counts()[log.bots]
     return [
+        f"The export marks {some(bots.index)} as bots ({counted(bots.sum(), 'event')}). They are in "
+        "the crowd but in no edge, unless you say bots=True (--bots)."
+    ] * bool(bots.sum()) + [
         f"{some(counts.index)} may stand for many people ({counted(counts.sum(), 'event')}), "
         "and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #c98843cb
+def _disguise(log: Log, graph: Any, groups: Any, between: Any) -> tuple[Disguised, Any, Any, Any]:
+    """The log under pseudonyms, and the other arguments to match."""
+    hidden = disguised(
+        log, [x for x in (groups, between) if isinstance(x, str | int) and x in log.columns]
+    )
+
+    def follow(mapping: Any, kind: str) -> Any:
+        if not isinstance(mapping, Mapping | pd.Series):
+            return mapping
+        values = pd.Series(mapping)
+        return values.set_axis(hidden.renamed(kind, values.index)).loc[lambda x: x.index.notna()]
+
+    items = "topic" if log.items is None else "thread"
+    return (
+        hidden,
+        None if graph is None else hidden.graph(graph),
+        follow(groups, "user"),
+        follow(between, items),
+    )
+
+
 def analyze(
     log: Log,
     graph: Any = None,
@@ -276,6 +304,8 @@ def analyze(
     between: Any = None,
     client: Any = None,
     resume: bool | Stages = False,
+    bots: bool = False,
+    pseudonyms: bool = False,
 ) -> Findings:
     """Find who responds to whom and which topics feed each other, and test it against decoys.
 
@@ -301,6 +331,9 @@ def analyze(
             decoys. The findings are those of one machine.
         resume: Save each finished stage in the user's cache folder until the end, so that the same
             call goes on from there after an interruption. It needs a whole number as `seed`.
+        bots: Test the bots of `log.profiles` too. By default they are only in the crowd.
+        pseudonyms: Give users, topics and threads random labels, and leave out all ids, text and notes
+            on reading. `findings.key` maps the labels back, and is written nowhere.
 
     Returns:
         `Findings`. Its `edges` between users and `links` between topics have the columns `source`,
@@ -323,9 +356,14 @@ def analyze(
         raise InputError(
             "between= (--between) compares the flows of groups. Give groups= (--groups) too."
         )
-    whole_log = as_events(log)
+    whole_log = given_log = as_events(log)
+    if bots and whole_log.accounts is not None:
+        whole_log = whole_log.changed(accounts=whole_log.accounts.assign(bot=False))
+    key = None
+    if pseudonyms:
+        (whole_log, key), graph, groups, between = _disguise(whole_log, graph, groups, between)
     log, linkable = sort_out(without_strays(whole_log), topics, rest)
-    check_fittable(masked := as_events(log, given_first))
+    check_fittable(masked := as_events(log.changed(text=None), given_first))
     candidates, mismatch = candidate_edges(log, graph)
     given = gather(log, None, variant="pooled", given_first=given_first, covariates=covariates)
     threads = None if threads is None else check_count("threads", threads)
@@ -371,6 +409,8 @@ def analyze(
         covariates=covariates,
         groups=groups,
         between=between,
+        bots=bots,
+        pseudonyms=pseudonyms,
     )
     return Findings(
         log,
@@ -384,4 +424,6 @@ def analyze(
         whole_log,
         *by_group,
         settings,
+        key,
+        given_log if pseudonyms else None,
     )

@@ -53,6 +53,7 @@ class Findings:
         given, whole: The number of events before any topics were left out, and those events.
         flows, contrast: As from `mic.flows` and `mic.contrast`, if `groups=` and `between=` were given.
         settings: The seed, and the other arguments of `analyze` that were given, as text.
+        key, original: With `pseudonyms=True`, what each label stands for, and the log as it was given.
 
     Example:
         >>> import mic, numpy as np
@@ -77,10 +78,12 @@ class Findings:
     flows: pd.DataFrame | None = None  #: between the `groups`, if any were given
     contrast: pd.DataFrame | None = None  #: and their differences, if `between` was
     settings: dict[str, str] | None = None  #: the seed, and the other arguments that were given
+    key: pd.DataFrame | None = None  #: by pseudonym, its `kind` and `label`
+    original: Log | None = None  #: the log that the pseudonyms stand for
 
     def checked(self, log: Any) -> Self:
         """These findings, if `log` is None or is the one that they are of."""
-        known = [self.log] if self.whole is None else [self.log, self.whole]
+        known = [x for x in (self.log, self.whole, self.original) if x is not None]
         if log is not None and not any(map(as_events(log).same_events, known)):
             raise InputError(
                 f"These findings are of another log: its {self.given:,} events are not these "

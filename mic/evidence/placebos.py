@@ -154,7 +154,11 @@ def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None 
         every = format_duration(length, log.unit)
         note = f"This is a placebo: the authors were dealt again within every {every}."
         return log.changed(
-            user_index=dealt_authors(log, length, rng), **_NO_REPLIES, kept=None, notes=(note,)
+            user_index=dealt_authors(log, length, rng),
+            **_NO_REPLIES,
+            kept=None,
+            text=None,
+            notes=(note,),
         )
     if by not in ("user", "cascade"):
         raise InputError(
@@ -172,7 +176,9 @@ def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None 
 # %% ../../nbs/09_evidence/62_placebos.ipynb #e9a3d2e1
 def with_answers(log: EventLog, causes: Integers, users: Integers, times: Floats) -> EventLog:
     """`log` with more events, by these `users` at these `times`, on the cascade and item of each cause."""
-    fields = log.at(np.append(np.arange(len(log)), causes)) | _NO_REPLIES | {"kept": None}
+    fields = (
+        log.at(np.append(np.arange(len(log)), causes)) | _NO_REPLIES | {"kept": None, "text": None}
+    )
     added = {"user_index": np.append(log.user_index, users), "times": np.append(log.times, times)}
     return log.changed(**fields | added)
 

@@ -13,7 +13,7 @@ from ..kernels.resolution import resolution
 from ..model.features.timelines import Timelines
 from ..notation.compiled import Floats
 from ..notation.events import EventLog
-from ..notation.labels import is_placeholder, locate
+from ..notation.labels import locate
 
 # %% ../../nbs/09_evidence/65_plantings.ipynb #fab54545
 def _on_ticks(log: EventLog, lags: Floats) -> Floats:
@@ -46,7 +46,7 @@ def plant_ring(
     """`log` with some of its `users` each joining 80% of so many `items` `within` a span; and those users."""
     rng, named = (
         np.random.default_rng(seed),
-        ~is_placeholder(log.users) & (log.counts().to_numpy() > 0),
+        ~log.crowd_only & (log.counts().to_numpy() > 0),
     )
     ring = rng.choice(np.flatnonzero(named), users, replace=False)
     member, item = np.nonzero(rng.random((users, items)) < 0.8)

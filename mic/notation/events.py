@@ -40,6 +40,8 @@ class EventLog(Log):
         unscored: [event], True for history, which excites later events but is not itself explained.
         item_index, items: [event], positions in `items` or -1; and the labels of the threads or links.
         rest: The label of the cascade that gathers the leftovers, if one does.
+        text: A Series with the words of each event's post.
+        accounts: What is known of some users, shown as `profiles`.
 
     Example:
         >>> import mic
@@ -86,7 +88,7 @@ class EventLog(Log):
                 single user or cascade.
             **options: Those of `read_events` that are not about files. Among them, `item=` names
                 the column of threads or links, `id=` and `parent=` those that fill `log.parents`,
-                and `keep=` those to hold in `log.columns`.
+                `text=` that for `log.text`, and `keep=` those to hold in `log.columns`.
 
         Returns:
             An `EventLog`, or `Sequences` with `sequence=`.
@@ -189,6 +191,6 @@ def laid_out(
     carried = {
         name: getattr(log, name)
         for name in ("origin", "unit", "notes", "parents", "replies", "kept")
-        + ("item_index", "items", "rest")
+        + ("item_index", "items", "rest", "accounts")
     }
     return EventLog(*events, log.users, log.cascades, start, windows[-1, 1], **carried), windows

@@ -49,7 +49,7 @@ def made_of_items(log: Log) -> bool:
 
 def large_topics(log: Log) -> Integers:
     """The positions of the large standing cascades; none if there is only one."""
-    counts = log.counts("cascade").to_numpy() * standing(log)
+    counts = log.counts("cascade").to_numpy() * standing(log) * log.linkable
     largest = np.argsort(-counts, kind="stable")[: ITEMS.most_topics]
     largest = largest[counts[largest] >= max(ITEMS.least_share * len(log), 1)]
     return np.sort(largest) if len(largest) > 1 else largest[:0]

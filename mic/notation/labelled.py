@@ -4,7 +4,7 @@
 __all__ = ['Labelled', 'free_name']
 
 # %% ../../nbs/01_notation/44_labelled.ipynb #040ef54c
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import partial
 from typing import Any, ClassVar, Self, cast
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .compiled import Floats, Integers
 from .errors import InputError, check_count, some
-from .labels import as_labels, locate, match
+from .labels import as_labels, encode, is_placeholder, locate, match
 from .replies import Replies
 
 # %% ../../nbs/01_notation/44_labelled.ipynb #b39bb35c
@@ -44,6 +44,8 @@ class Labelled(_Shown):
     item_index: Any = None  #: [event], positions in `items`, or -1 for an event that is in none
     items: Any = None  #: the labels of the threads or links; None if the log has none
     rest: Any = None  #: the label of the cascade that gathers the leftovers, if one does
+    text: pd.Series | None = None  #: [event], the words of its post; None if they were not read
+    accounts: pd.DataFrame | None = None  #: those rows of `profiles` that say anything
 
     ARRAYS: ClassVar[tuple[str, ...]] = (
         *("user_index", "times", "cascade_index"),
@@ -58,9 +60,34 @@ class Labelled(_Shown):
         return np.where(self.item_index >= 0, self.item_index, len(self.items) + self.cascade_index)
 
     @property
+    def linkable(self) -> NDArray[np.bool_]:
+        """[cascade]: all but the one that gathers the leftovers."""
+        return np.array([label != self.rest for label in self.cascades], bool)
+
+    @property
     def columns(self) -> pd.DataFrame:
         """The columns that `keep=` named when the log was read, with a row per event."""
         return pd.DataFrame(index=range(len(self))) if self.kept is None else self.kept.copy(False)
+
+    @property
+    def profiles(self) -> pd.DataFrame:
+        """A row per user: the other names and addresses that are theirs, and whether they are a `bot`."""
+        known = pd.DataFrame(columns=["aliases", "bot"]) if self.accounts is None else self.accounts
+        rows = match(known.index, self.users)
+        aliases = [list(known["aliases"].iloc[row]) if row >= 0 else [] for row in rows]
+        return pd.DataFrame({"aliases": aliases, "bot": self.bots}, self.users)
+
+    @property
+    def bots(self) -> NDArray[np.bool_]:
+        """[user]: whether the export marks the account as a program's."""
+        if self.accounts is None:
+            return np.zeros(len(self.users), bool)
+        return match(self.accounts.index[self.accounts["bot"]], self.users) >= 0
+
+    @property
+    def crowd_only(self) -> NDArray[np.bool_]:
+        """[user]: placeholders and bots. Their events count, but they are in no pair."""
+        return is_placeholder(self.users) | self.bots
 
     def changed(self, **changes: Any) -> Self:
         """A copy with other values for some fields."""
@@ -72,7 +99,10 @@ class Labelled(_Shown):
         return {name: None if x is None else x[events] for name, x in arrays.items()} | {
             "parents": None,
             "replies": self.replies and self.replies.at(events),
-            "kept": None if self.kept is None else self.kept.iloc[events].reset_index(drop=True),
+            **{
+                name: None if x is None else x.iloc[events].reset_index(drop=True)
+                for name, x in (("kept", self.kept), ("text", self.text))
+            },
         }
 
     def keep(self, keep: NDArray[np.bool_], **window: Any) -> Self:
@@ -104,13 +134,15 @@ class Labelled(_Shown):
         return log
 
     def top_cascades(self, count: int, rest: str | None = None) -> Self:
-        """The events of the `count` largest cascades.
+        """The events of the `count` largest cascades. One that gathers leftovers is not among them.
 
         With `rest`, the other events stay too, as one last cascade of that name. If a real
         cascade has the name, a number is added to it.
         """
-        largest = self.counts("cascade").nlargest(check_count("count", count)).index
-        if rest is None or len(largest) == len(self.cascades):
+        if check_count("count", count) >= len(self.cascades):
+            return self
+        largest = self.counts("cascade")[self.linkable].nlargest(count).index
+        if rest is None:
             return self.select(cascades=largest)
         return self.changed(**_gather(self, np.unique(locate(self.cascades, largest)), rest))
 
@@ -118,8 +150,15 @@ class Labelled(_Shown):
         """The events of the users who have at least `min_events`."""
         return self.select(users=self.users[self.counts().to_numpy() >= min_events])
 
-    def relabel(self, *, users: pd.Index | None = None, cascades: pd.Index | None = None) -> Self:
-        """The same events, numbered by other lists of labels that include theirs."""
+    def relabel(self, *, users: Any = None, cascades: Any = None) -> Self:
+        """The same events, numbered by other lists of labels that include theirs.
+
+        A dict from old labels to new ones renames instead, and joins those that get the same name.
+        """
+        for name, given in (("user", users), ("cascade", cascades)):
+            if isinstance(given, Mapping):
+                others = {"users": users, "cascades": cascades} | {f"{name}s": None}
+                return self.changed(**_renamed(self, name, given)).relabel(**others)
         users = self.users if users is None else as_labels(users, "user")
         cascades = self.cascades if cascades is None else as_labels(cascades, "cascade")
         if users.equals(self.users) and cascades.equals(self.cascades):
@@ -147,6 +186,28 @@ def _renumber(index: Integers, old: pd.Index, new: pd.Index) -> Integers:
             f"Leave them out with log.select({old.name}s=...), or fit again with them."
         )
     return renumbered
+
+
+def _renamed(log: Any, name: str, new: Mapping[Any, Any]) -> dict[str, Any]:
+    """The fields that change. The old names are not kept as aliases, and the notes, which quote them, go."""
+    old = getattr(log, f"{name}s")
+    labels = pd.Series(old.to_numpy(object, copy=True), dtype=object)
+    labels[locate(old, new)] = pd.Series(list(new.values()), dtype=object).to_numpy()
+    index, distinct = encode(labels, name)
+    fields = {
+        f"{name}_index": index[getattr(log, f"{name}_index")],
+        f"{name}s": distinct,
+        "notes": (),
+    }
+    if name == "cascade":
+        return fields | {"rest": None if log.rest is None else labels[old.get_loc(log.rest)]}
+    unchanged = (labels == old).to_numpy()
+    profiles = log.profiles.assign(label=index)
+    profiles["aliases"] = [
+        x if same else [] for x, same in zip(profiles["aliases"], unchanged, strict=True)
+    ]
+    joined = profiles.groupby("label").agg({"aliases": "sum", "bot": "all"})
+    return fields | {"accounts": joined.set_axis(distinct)}
 
 
 def free_name(labels: pd.Index, name: str) -> str:

@@ -180,7 +180,7 @@ def _checked(log: Log) -> dict[str, Any]:
     arrays = {
         name: frozen(x, kinds.get(name, np.int32)) for name, x in given.items() if x is not None
     }
-    if len({len(x) for x in (*arrays.values(), log.kept) if x is not None}) > 1:
+    if len({len(x) for x in (*arrays.values(), log.kept, log.text) if x is not None}) > 1:
         raise InputError("A log needs one user, one time and one cascade for each event.")
     if not np.isfinite(arrays["times"]).all():
         raise InputError("Every event needs a finite time.")
@@ -235,6 +235,9 @@ def _joined_items(logs: Sequence[Log]) -> dict[str, Any]:
 def joined(logs: Sequence[Log], users: pd.Index, cascades: pd.Index) -> dict[str, Any]:
     """The fields of `logs` end to end, with these labels and the first one's clock."""
     kept = [log.columns for log in logs] if any(log.kept is not None for log in logs) else None
+    text: Any = [pd.Series("", range(len(x)), object) if x.text is None else x.text for x in logs]
+    text = text if any(log.text is not None for log in logs) else None
+    known = list({id(x.accounts): x.accounts for x in logs if x.accounts is not None}.values())
     return {
         "user_index": np.concatenate([match(users, x.users)[x.user_index] for x in logs]),
         "times": np.concatenate([log.times for log in logs]),
@@ -249,6 +252,8 @@ def joined(logs: Sequence[Log], users: pd.Index, cascades: pd.Index) -> dict[str
         "notes": tuple(dict.fromkeys(note for log in logs for note in log.notes)),
         "replies": join_replies([log.replies for log in logs], [len(log) for log in logs]),
         "kept": kept and pd.concat(kept, ignore_index=True),
+        "text": text and pd.concat(text, ignore_index=True),
+        "accounts": pd.concat(known).groupby(level=0, sort=False).first() if known else None,
         "unscored": ~np.concatenate([log.scored for log in logs]),
     } | _joined_items(logs)
 

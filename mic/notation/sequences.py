@@ -60,7 +60,9 @@ class _Stored(Log):
         return self.changed(windows=windows, **changes)
 
     def __iter__(self) -> Iterator[EventLog]:
-        shared = {name: getattr(self, name) for name in ("origin", "unit", "items", "rest")}
+        shared = {
+            name: getattr(self, name) for name in ("origin", "unit", "items", "rest", "accounts")
+        }
         for (low, high), (start, end) in zip(pairwise(self.bounds), self.windows, strict=True):
             fields = self.at(slice(low, high)) | shared
             del fields["sequence_index"]
@@ -105,7 +107,8 @@ class Sequences(_Stored):
         sequence_index: [event], positions in `names`.
         names: A label for each sequence.
         windows: [sequence, 2], start and end.
-        origin, unit, notes, parents, replies, kept, unscored, item_index, items, rest: As for `EventLog`.
+        origin, unit, notes, parents, replies, kept, unscored, item_index, items, rest, text, accounts: As for
+            `EventLog`.
             All sequences share the origin.
 
     Example:

@@ -8,16 +8,18 @@ import glob
 import inspect
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ..notation.errors import InputError, some
+from ..notation.errors import InputError, caution, some
 from .archives.archives import ARCHIVES, Archive, archive_of
 from .containers.files import Source, check_size
 
 # %% ../../nbs/02_reading/53_finding.ipynb #fc8a0158
 def _is_hidden(name: str) -> bool:
-    return name[0] in "._" and name != "_chat.txt"
+    spark = r"_(SUCCESS|temporary|delta_log|\w*metadata|(started|committed)_\w+)"
+    return bool(re.fullmatch(rf"\..*|~\$.*|__MACOSX|{spark}|(?i:desktop\.ini|thumbs\.db)", name))
 
 
 def _places(path: Any) -> list[Any]:
@@ -62,30 +64,57 @@ def find_files(path: Any) -> list[Any]:
 Found = list[tuple[Source, Archive | None]]
 
 
+_STRAY = re.compile(
+    r"(?i)(/(attachments|database|files)|_files)/|/(readme|licen[cs]e|table_of_contents)[^/]*$"
+    r"|\.(html?|css|md|pdf|docx?|pptx?|py|ipynb|png|gif|jpe?g|webp|svg|heic|mp[34]|mov|ogg|opus|vcf)$"
+)
+_TABLE = re.compile(r"(?i)\.(csv|tsv|jsonl|ndjson|parquet|xlsx)(\.\w+)?$")
+
+
+def _inner(source: Source, place: Any) -> str:
+    return "/" + Path(source.name).as_posix().removeprefix(Path(place).as_posix()).lstrip("/")
+
+
+def _passed_over(others: Collection[Source], place: Any) -> list[str]:
+    names = some(source.path.name for source in others)
+    return [
+        f"{place}: {len(others):,} files hold no messages, and were passed over: {names}."
+    ] * bool(others)
+
+
 def _archives(sources: list[Source], place: Any, encoding: str | None, notes: list[str]) -> Found:
     """The files of archives among those in a folder or a zip."""
-    found: Found = []
-    others: dict[Source, list[Archive]] = {}
-    for source in sources:
-        inner = "/" + Path(source.name).as_posix().removeprefix(Path(place).as_posix()).lstrip("/")
-        named = [archive for archive in ARCHIVES if re.search(archive.files, inner)]
-        if named and not source.is_zip() and (archive := archive_of(source, encoding, named)):
-            found.append((source, archive))
-        else:
-            others[source] = named
-    kinds = [archive for archive in ARCHIVES if any(archive is kind for _, kind in found)]
-    for source, named in others.items() if found else ():
-        if (alike := [x.export.name for x in named if x in kinds]) and not source.is_empty():
+    inner = {x: _inner(x, place) for x in sources}
+    likely = [x for x in sources if not _STRAY.search(inner[x])]
+    likely = [x for x in likely if ".json" in x.path.suffixes or not x.is_zip()]
+    named = {x: [kind for kind in ARCHIVES if re.search(kind.files, inner[x])] for x in likely}
+    kind_of = {x: archive_of(x, encoding, named[x]) for x in likely if named[x]}
+    kinds = [kind for kind in ARCHIVES if any(kind is found for found in kind_of.values())]
+    doubtful = []
+    for source in (x for x in likely if kinds and not kind_of.get(x) and not x.is_empty()):
+        text = source.opening(encoding)
+        kind_of[source] = next((x for x in kinds if re.search(x.part or x.opening, text)), None)
+        if kind_of[source]:
+            continue
+        if alike := [x.export.name for x in named[source] if x in kinds]:
             raise InputError(
                 f"{source.name} does not begin like the other files of {alike[0]}, but with "
-                f"{source.opening(encoding)[:60]!r}. Correct it, or move it away."
+                f"{text[:60]!r}. Correct it, or move it away."
             )
-    if found and others:
-        names = some(source.path.name for source in others)
+        if _TABLE.search(source.name) or archive_of(source, encoding):
+            doubtful.append(source)
+    if doubtful:
+        names = some(source.path.name for source in doubtful)
         notes.append(
-            f"{place}: {len(others):,} files hold no messages, and were passed over: {names}."
+            caution(
+                f"{place} was read as {kinds[0].export.name}, without {names}, which may hold messages "
+                "too. To read those, name them."
+            )
         )
-    return found
+    notes += _passed_over(
+        [x for x in sources if kinds and not kind_of.get(x) and x not in doubtful], place
+    )
+    return [(source, kind) for source in sources if (kind := kind_of.get(source))]
 
 
 def find_sources(
@@ -114,6 +143,10 @@ def find_sources(
             if folder
             else []
         )
+        strays = {x: None for x in sources if folder and _STRAY.search(_inner(x, folder))}
+        if not loose and len(strays) < len(sources):
+            sources = [source for source in sources if source not in strays]
+            notes += _passed_over(strays, folder)
         found += loose + [
             pair for source in (zips if loose else sources) for pair in sort_out(source)
         ]

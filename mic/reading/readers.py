@@ -4,6 +4,7 @@
 __all__ = ['read_events', 'read_graph', 'from_tick', 'to_tick']
 
 # %% ../../nbs/02_reading/55_readers.ipynb #1dd7bce7
+import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
@@ -26,6 +27,7 @@ from .finding import find_files
 from mic.reading.sources import (
     FileOptions,
     read_files,
+    read_mapping,
     read_table,
     stream_text,
     within_memory,
@@ -38,7 +40,7 @@ from .tables.timestamps import TimeOptions
 
 # %% ../../nbs/02_reading/55_readers.ipynb #b5a31c81
 _EVENT_OPTIONS = [  # the others are about files
-    *("tags", "topics", "topic_model", "seed"),
+    *("tags", "untagged", "topics", "topic_model", "seed", "aliases"),
     *("start", "end", "on_missing", "drop_duplicates", "drop_placeholders"),
     *(field.name for field in fields(TimeOptions)),
 ]
@@ -57,6 +59,7 @@ def read_events(  # type: ignore[misc]
     sequence: str | int | None = None,
     date: str | int | None = None,
     tags: str | bool | None = None,
+    untagged: str = "keep",
     topics: int | None = None,
     topic_model: Any = None,
     seed: int = 0,
@@ -64,6 +67,8 @@ def read_events(  # type: ignore[misc]
     id: str | int | None = None,
     parent: str | int | None = None,
     keep: str | int | Iterable[str | int] | None = None,
+    text: str | int | None = None,
+    aliases: Any = None,
     start: Any = None,
     end: Any = None,
     on_missing: str = "error",
@@ -98,22 +103,26 @@ def read_events(  # type: ignore[misc]
         tags: What to take from the column of cascades: its "hashtags", "mentions" or "domains", or
             the parts between a separator such as "|". Lists are split without it, unless it is False.
             "topics" gives each post one topic from its words, and needs the extra of that name.
+        untagged: "keep" the posts with no tag, as one topic that is never linked; or "drop" them.
         topics: With `tags="topics"`, how many; by default 10, or fewer for under 200 posts.
         topic_model: With `tags="topics"`, your own: a function from a list of texts to a label or a
             vector for each, or those labels or vectors, one for each row.
         seed: Of the topics.
         item: The column of threads or links, which fills `log.items`. It may be blank, or be that of
             `cascade`. With it, a table that has no column of cascades is read as a single cascade.
-            For this, `id` and `parent`, a known export's own record is the default; False declines it.
+            For this, `id`, `parent` and `text`, an export's own record is the default; False declines it.
         id: The column of the posts' own ids, which `log.reply_table()` shows.
         parent: The column with the id of the post that each row answers, which fills `log.parents`.
             It needs `id`. Parents that are absent, later or in a cycle are counted in the notes.
         keep: A column, or a list of them, to hold in `log.columns`.
+        text: The column of the posts' words, which fills `log.text`.
+        aliases: A dict, or a file of two columns, from a name or an address to the user that it
+            belongs to. False keeps each mail address a user of its own. See `log.profiles`.
         start: When observation began, written like the times; by default at the first event.
         end: When it ended; by default at the last event. For sequences, either may be a dict.
         on_missing: "error", or "drop" to drop and count rows that lack a value.
         drop_duplicates: Keep only one of the rows that share a user, time and cascade, and an
-            id and an item if those are given.
+            id, an item and a text if those are known.
         drop_placeholders: Drop the events of stand-in accounts such as "[deleted]".
         time_unit: The unit of numeric times: "ns", "us", "ms", "s", "min", "h", "d", "excel" or "excel1904"
             for a spreadsheet's day numbers, or "plain" for none. Unix time is recognised without it.
@@ -146,15 +155,19 @@ def read_events(  # type: ignore[misc]
     given = dict(locals())
     files = FileOptions(**{field.name: given[field.name] for field in fields(FileOptions)})
     options = {name: given[name] for name in _EVENT_OPTIONS}
+    if isinstance(aliases, str | os.PathLike):
+        pairs = read_mapping(aliases, "aliases in its first column, and their users")
+        options["aliases"] = pairs.drop(["alias", "address"], errors="ignore")  # a heading
     if is_frame(path):
         columns = {
-            name: given[name] for name in ("date", "sequence", "item", "id", "parent", "keep")
+            name: given[name]
+            for name in ("date", "sequence", "item", "id", "parent", "keep", "text")
         }
         return log_from_frame(path, user, time, cascade, **columns, **options)
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=tags)
     path = list(given.pop("path")) if isinstance(path, GeneratorType | map) else given.pop("path")
     with suggesting(path, changed(given), trial(options)):
-        table = read_files(path, roles | post_roles(id, parent, keep, item), files)
+        table = read_files(path, roles | post_roles(id, parent, keep, item, text), files)
     with within_memory(table.source):
         return log_from_table(table, **options)
 

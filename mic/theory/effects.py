@@ -66,12 +66,12 @@ def influence_ranking(model: Model, *, generations: int | None = None) -> pd.Dat
 def triggered_in_others(model: Model, log: Log) -> pd.Series:
     """The events of others that each user's events in `log` are expected to trigger directly.
 
-    Placeholders such as "[deleted]" stand for many people, and are left out.
+    Placeholders such as "[deleted]" stand for many people, and are left out. So are bots.
     """
     model = model.including(log := as_events(log))
     per_event = model.branching.sum(axis=1) - model.branching.diagonal()
-    counts = model.align_events(log).counts()
-    triggered = (counts * per_event)[~is_placeholder(counts.index)]
+    log = model.align_events(log)
+    triggered = (log.counts() * per_event)[~log.crowd_only]
     return triggered.sort_values(ascending=False, kind="stable")
 
 

@@ -17,7 +17,6 @@ from ..speakers import Posts
 from ...kernels.resolution import resolution
 from ...model.features.samples import Sample
 from ...notation.items import ITEMS
-from ...notation.labels import is_placeholder
 from ...notation.logs import Log
 
 # %% ../../../nbs/09_evidence/73_groups/60_clusters.ipynb #ebb2e610
@@ -89,7 +88,7 @@ def _members(log: Log, pairs: pd.DataFrame, met: pd.DataFrame) -> pd.DataFrame:
 def _clock(sample: Sample) -> tuple[float, float, str]:
     """A second and a tick on the log's clock, and a note. The second is 0 if there can be no test."""
     log, tick = sample.source, resolution(sample.source.end_to_end())
-    named = ~is_placeholder(log.users)[log.user_index]
+    named = ~log.crowd_only[log.user_index]
     if len(np.unique(log.rooms[named])) < ITEMS.fewest_items:
         return 0.0, tick, f"it needs at least {ITEMS.fewest_items} items, such as links or hashtags"
     second = a_second(sample, tick) or Posts.of(sample).gap(0.5) / MEETINGS.reach

@@ -16,7 +16,6 @@ from ..speakers import Posts
 from ...model.features.samples import Sample
 from ...model.features.timelines import Timelines, expand
 from ...notation.compiled import Floats, Integers
-from ...notation.labels import is_placeholder
 
 # %% ../../../nbs/09_evidence/73_groups/50_meetings.ipynb #d6161130
 class MeetingConstants(NamedTuple):
@@ -46,7 +45,7 @@ class Arrivals(NamedTuple):
     def of(cls, sample: Sample, lengths: Floats) -> Self:
         """`lengths` are the gaps and the reach, on the log's clock."""
         posts, log = Posts.of(sample), sample.log
-        new = np.flatnonzero((posts.idle() > lengths[-1]) & ~is_placeholder(log.users)[posts.users])
+        new = np.flatnonzero((posts.idle() > lengths[-1]) & ~log.crowd_only[posts.users])
         # Ties get an order of their own on each item, or the same users would always be neighbours.
         new = new[
             np.lexsort(

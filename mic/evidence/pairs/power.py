@@ -24,7 +24,6 @@ from ...model.features.samples import Sample
 from ...model.features.timelines import expand
 from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog
-from ...notation.labels import is_placeholder
 from ...optimizer.pooled.pooled_fit import Fitted
 from ...optimizer.pooled.screening import FEWEST_EVENTS
 
@@ -88,7 +87,7 @@ STRENGTHS = np.geomspace(0.001, 4, 200)  # at which half might be found
 
 def power(test: EdgeTest, sample: Sample, null: Fitted, fdr: float) -> pd.DataFrame:
     """The strength at which half of the edges would show; infinite if 1 is too little."""
-    counts = np.diff(sample.lines.first) * ~is_placeholder(sample.log.users)
+    counts = np.diff(sample.lines.first) * ~sample.log.crowd_only
     active = np.flatnonzero(counts >= FEWEST_EVENTS)
     if not (test.pairs and test.null.sets):
         return pd.DataFrame(columns=["users", "events", "within", "strength"])

@@ -28,7 +28,6 @@ from ...kernels.resolution import resolution
 from ...model.features.samples import Sample
 from ...notation.compiled import Floats, Integers
 from ...notation.errors import InputError, warn
-from ...notation.labels import is_placeholder
 from ...notation.logs import Log
 from ...notation.sequences import as_events
 from ...optimizer.running.means import Means
@@ -45,9 +44,7 @@ def candidates_of(log: Log) -> tuple[Candidates, Record]:
     sample, parents = Sample.of(log), np.full(len(log), -1)
     times, ordered = fine_times(sample.log, resolution(log.times))
     posts = Posts.of(sample, times if ordered else None)
-    found = Candidates(
-        posts._replace(users=np.where(is_placeholder(log.users)[posts.users], -1, posts.users))
-    )
+    found = Candidates(posts._replace(users=np.where(log.crowd_only[posts.users], -1, posts.users)))
     if log.parents is not None:
         np.maximum.at(
             parents, posts.of_event, np.where(log.parents < 0, -1, posts.of_event[log.parents])
@@ -133,7 +130,7 @@ def _guessed(found: Candidates, record: Record | None, weights: Floats, means: M
 def _on_record(log: Log) -> Table:
     """[event, parent]: 1 where an event answers another user, or a placeholder does."""
     parents, users = np.asarray(log.parents), log.user_index
-    other = (users[parents] != users) | is_placeholder(log.users)[users]
+    other = (users[parents] != users) | log.crowd_only[users]
     events = np.flatnonzero((parents >= 0) & other)
     return sparse.csr_array((np.ones(len(events)), (events, parents[events])), (len(log),) * 2)
 
@@ -144,7 +141,7 @@ def _scaled(table: Table, factors: Any) -> Table:
 
 def by_pair(log: Log, table: Table) -> Table:
     """[source, target]: the sums of a `table`, in posts. Placeholders are in no pair."""
-    events, real = by_source(log, table).tocoo(), ~is_placeholder(log.users)
+    events, real = by_source(log, table).tocoo(), ~log.crowd_only
     sources, targets = events.col, log.user_index[events.row]
     sizes = events.data * post_shares(log)[events.row] * real[sources] * real[targets]
     sums = sparse.csr_array((sizes, (sources, targets)), (len(log.users),) * 2)

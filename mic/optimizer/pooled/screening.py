@@ -15,7 +15,6 @@ from ...kernels.steps import ladder
 from ...model.features.samples import Sample
 from ...model.features.timelines import first_from
 from ...notation.compiled import Floats, Integers, compiled, inlined
-from ...notation.labels import is_placeholder
 from .pair_gains import Targets, as_targets, pair_gains
 from ..running.means import Means
 
@@ -200,7 +199,7 @@ class Screen:
     ) -> None:
         log, self.tick, self.duration = sample.log, tick, sample.duration
         self.targets, self.log = as_targets(sample.lines, rates, taste), log
-        self.active = (np.diff(sample.lines.first) >= FEWEST_EVENTS) & ~is_placeholder(log.users)
+        self.active = (np.diff(sample.lines.first) >= FEWEST_EVENTS) & ~log.crowd_only
         self.incoming = None if candidates is None else sparse.csr_array(candidates.T)
         self.candidates = Candidates(self.active, self.incoming)
         self.screened = candidates is None and self.active.sum() > FEW_USERS

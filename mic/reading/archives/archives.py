@@ -5,7 +5,7 @@ __all__ = ['ARCHIVES', 'Archive', 'archive_of', 'read_archive']
 
 # %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #8b8f70f7
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -33,6 +33,8 @@ class Archive(NamedTuple):
     records: Callable[[Member], Iterator[Numbered]]
     export: Export
     word: str = "line"  # what the records' numbers count
+    part: str = ""  # how a file may begin once others show the kind, if not as `opening` says
+    suffix: str = ""  # that shows the kind, however the file begins
 
 
 def _export(name: str, fields: dict[str, str], *more: Any, **rest: Any) -> Export:
@@ -44,9 +46,8 @@ def _json_with(*keys: str) -> str:
 
 
 _PACKED = r"(\.(gz|bz2|xz|zst))?$"
-_JSON = rf"(?<!_Files)/[^/]*\.json{_PACKED}"
-_TEXT = r"(?i)^(?!.*/(attachments|database)/)(?!.*/(readme|licen[cs]e|table_of_contents)[^/]*$)"
-_TEXT += r"(?!.*\.(html?|css|js|json|md|msf|pck|pdf|png|gif|jpe?g)$)"
+_JSON = rf"\.json{_PACKED}"
+_TEXT = r"(?i)^(?!.*\.(js|json|msf|pck|csv|tsv|jsonl)$)"
 
 # %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #833556db
 _CHATS = (
@@ -58,7 +59,9 @@ _CHATS = (
             "Slack",
             {
                 "user": "handle user_profile.name user username bot_id",
-                "account": "user",
+                "account": "user bot_id",
+                "bot": "bot",
+                "room": "room",
                 "time": "sent",
                 "cascade": "channel",
                 "post": "{channel}/{ts}",
@@ -80,6 +83,7 @@ _CHATS = (
             {
                 "user": "author.name",
                 "account": "author.id",
+                "bot": "author.isBot",
                 "time": "timestamp",
                 "cascade": "channel.name",
                 "room": "channel.id",
@@ -122,14 +126,21 @@ _CHATS = (
         whatsapp,
         _export(
             "WhatsApp",
-            {"user": "sender", "time": "time", "cascade": "chat", "kind": "kind", "text": "text"},
+            {
+                "user": "sender",
+                "time": "time",
+                "cascade": "chat",
+                "post": "id",
+                "kind": "kind",
+                "text": "text",
+            },
             events="",
         ),
     ),
     Archive(
         _TEXT,
         rf"\A(--- Log opened |(?:.*\n){{0,3}}?{IRC_CLOCK}"
-        r"( +(<[^\s<>]+>|< \S+>|\*\*\*|-!-)\s|\t(-->|<--|--)\t)"
+        r"( *(<[^\s<>]+>|< \S+>|\*\*\*|-!-)\s|\t(-->|<--|--)\t)"
         r"|=== .* (is now known as|has joined|has left) )",
         irc,
         _export(
@@ -137,6 +148,7 @@ _CHATS = (
             {
                 "user": "nick",
                 "account": "folded",
+                "post": "id",
                 "time": "time",
                 "cascade": "channel",
                 "kind": "kind",
@@ -144,6 +156,8 @@ _CHATS = (
             },
             events="",
         ),
+        part=rf"\A(--- Log opened |(?:.*\n){{0,3}}?{IRC_CLOCK}\s|=== )",
+        suffix=".weechatlog",
     ),
 )
 
@@ -157,6 +171,9 @@ ARCHIVES = (
             "mail",
             {
                 "user": "From",
+                "person": "name",
+                "bot": "Auto-Submitted",
+                **dict.fromkeys(TAG_KINDS, "{Subject}¶{text} text Subject"),
                 "time": "Date",
                 "cascade": "thread",
                 "title": "thread",
@@ -176,6 +193,7 @@ ARCHIVES = (
         r"\Awindow\.YTD\.(\w+_)?tweets?\.part\d+\s*=",
         own_tweets,
         TWITTER_V1._replace(name="X's archive", marks=""),
+        part=r"\Awindow\.YTD\.tweets?\.part",  # not the deleted ones
     ),
     Archive(
         rf"/outbox[^/]*\.json{_PACKED}",
@@ -196,6 +214,7 @@ ARCHIVES = (
             },
             "hashtags",
             events="Create|Announce",
+            markup=True,
             strip={
                 "hashtags": "^#",
                 "domains": r'<a [^>]*class="[^"]*mention[^>]*>|<span.*?</span>',
@@ -223,11 +242,12 @@ ARCHIVES = (
 
 
 def archive_of(
-    source: Source, encoding: str | None, among: Iterable[Archive] = ARCHIVES
+    source: Source, encoding: str | None, among: Sequence[Archive] = ARCHIVES
 ) -> Archive | None:
     """The kind of archive that a file begins like, if any."""
     text = source.opening(encoding)
-    return next((archive for archive in among if re.search(archive.opening, text)), None)
+    named = (x for x in among if x.suffix and x.suffix in source.path.suffixes)
+    return next(chain(named, (x for x in among if re.search(x.opening, text))), None)
 
 # %% ../../../nbs/02_reading/40_archives/50_archives.ipynb #b2db3569
 def read_archive(
@@ -239,6 +259,7 @@ def read_archive(
 ) -> Table:
     """The wanted columns of these files."""
     words = any(role in TAG_KINDS or wanted == "text" for role, wanted in roles.items())
+    words = words or roles.get("text=") is not False
     counts: dict[str, int] = {}
     shared = Member(next(rest := iter(sources)), encoding, words)
 

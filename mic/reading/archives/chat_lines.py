@@ -5,10 +5,14 @@ __all__ = ['STAMP', 'IRC_CLOCK', 'whatsapp', 'irc']
 
 # %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #c126062a
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
+from itertools import groupby
 from pathlib import PurePath
 from typing import Any
+
+import numpy as np
 
 from ...notation.errors import InputError
 from .locales import month_numbers, on_24_hours, plain_days
@@ -41,24 +45,49 @@ def _chat_name(path: PurePath) -> str:
     )
 
 
-def _said(stamp: re.Match[str]) -> dict[str, Any]:
-    """The sender and the text after a stamp, or the kind of a notice."""
+_DELETED = re.compile(
+    r"(?is)(?=.*(messag|mensa|mesaj|nachricht|bericht|wiadomo|pesan|сообщ|メッセージ|消息|訊息|메시지))"
+    r".*(deleted|gelöscht|supprim|elimin|apag|verwijderd|usuni|sil[di]|hapus|удал|削除|删除|刪除|삭제)"
+)
+
+
+def _said(stamp: re.Match[str], marks: list[str]) -> dict[str, Any]:
+    """The sender and the text after a stamp, or the kind of a notice. `marks` began earlier notices."""
     sender, colon, text = f"{stamp.string[stamp.end() :]} ".replace("\xa0", " ").partition(": ")
     quoting = not stamp["open"] and sum(map(sender.count, '"“”„«»「」')) % 2
-    flagged = stamp["open"] and not stamp["marked"] and text[:1] in "\u200e\u200f"
-    if not colon or quoting or (flagged and text and not re.match(r"[^\s:]+\s?:", text)):
-        return {"kind": "notice"}
-    return {"sender": " ".join(re.sub(f"[{_MARKS}]", "", sender).split()), "text": text.strip()}
+    flagged = stamp["open"] and not stamp["marked"] and text[:1] in (marks or "\u200e\u200f")
+    if flagged and text and not re.match(r"[^\s:]+\s?:", text) and not _DELETED.match(text):
+        marks[:] = text[0]
+    elif colon and not quoting:
+        sender = " ".join(re.sub(f"[{_MARKS}]", "", sender).split())
+        return {"sender": sender, "text": text.strip()}
+    return {"kind": "notice"}
 
 
-def whatsapp(member: Member) -> Iterator[Numbered]:
-    """The messages of an exported chat."""
+def _pasted(days: list[str]) -> Any:
+    """Which messages jump back by over a week, where the chat then goes on from before the jump."""
+    parts = np.array([re.findall(r"\d+", day) for day in days], int)
+    scales = [[372, 31, 1]] if "-" in days[0] else [[1, 31, 372], [31, 1, 372]]
+    numbers = min((parts @ scale for scale in scales), key=lambda x: (np.diff(x) < 0).sum())
+    reached, to_come = np.maximum.accumulate(numbers), np.maximum.accumulate(numbers[::-1])[::-1]
+    return (numbers < reached - 7) & (to_come >= reached)
+
+
+def _told_apart(records: Iterable[Numbered]) -> Iterator[Numbered]:
+    """Each with an `id`, which only the same line in another copy of the log shares."""
+    seen: Counter[int] = Counter()
+    for number, record in records:
+        seen[key := hash(tuple(record.values()))] += 1
+        yield number, record | {"id": key + seen[key]}
+
+
+def _whatsapp(member: Member) -> Iterator[Numbered]:
     found: list[tuple[int, re.Match[str], dict[str, Any]]] = []
-    name = member.source.name
+    name, marks = member.source.name, list[str]()
     for number, line in enumerate(member.text().split("\n"), 1):
         stamp = _STAMP.match(line)
         if stamp and (not found or _style(stamp) == _style(found[0][1])):
-            found.append((number, stamp, _said(stamp)))
+            found.append((number, stamp, _said(stamp, marks)))
             continue
         if stamp:
             member.tally[
@@ -72,20 +101,48 @@ def whatsapp(member: Member) -> Iterator[Numbered]:
         (x["before"] or "", t[0], x["after"]) for (_, x, _), t in zip(found, times, strict=True)
     ]
     dates, hours = plain_days(days, name), on_24_hours(set(clocks), name)
-    chat = _chat_name(member.path)
-    for (number, _, record), day, clock, parts in zip(found, days, clocks, times, strict=True):
-        time = f"{hours[clock]:02}:{parts[1]:02}:{parts[2]:02}"
-        if more := record.pop("more", None):
+    chat, records = _chat_name(member.path), list[Numbered]()
+    pasted = _pasted([dates[day] for day in days])
+    for (number, stamp, record), day, clock, parts, old in zip(
+        found, days, clocks, times, pasted, strict=True
+    ):
+        more = record.pop("more", [])
+        if old:
+            member.tally[
+                "jump back in time, and were taken for text pasted into the one above"
+            ] += 1
+            record, more = records[-1][1], [stamp.string, *more]
+        else:
+            time = f"{dates[day]} {hours[clock]:02}:{parts[1]:02}:{parts[2]:02}"
+            records.append((number, record := record | {"time": time, "chat": chat}))
+        if more and "text" in record:
             record["text"] = "\n".join([record["text"], *more]).strip()
-        yield number, record | {"time": f"{dates[day]} {time}", "chat": chat}
+    return iter(records)
+
+
+def whatsapp(member: Member) -> Iterator[Numbered]:
+    """The messages of an exported chat."""
+    return _told_apart(_whatsapp(member))
 
 # %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #5abfd174
-IRC_CLOCK = r"\[?(?:(?P<day>\d{4}-\d\d-\d\d)[T ])?(?P<clock>\d\d:\d\d(?::\d\d)?)(?:\.\d+)?\]?"
+IRC_CLOCK = (
+    r"\[?(?:(?P<day>\d{4}-\d\d-\d\d)[T ])?(?P<hour>\d\d?)(?P<clock>:\d\d(?::\d\d)?)(?:\.\d+)?"
+    r"(?: ?(?P<half>[AaPp])[Mm]\b)?(?P<zone>Z| ?[+-]\d\d:?\d\d)?\]?"
+)
 _RANK, _NICK = "[ @+%~&!]?", r"(?P<nick>[\w\[\]\\`^{|}][^\s<>]*)"
-_IRC_LINE = re.compile(IRC_CLOCK + r"(?P<rest>\s.*)")
+_IRC_LINE = re.compile(IRC_CLOCK + r"(?P<rest>[\s<*-].*)")
+_NOTICE = (  # mIRC and HexChat write these like actions
+    r"\S+: |\S+ (\(\S+@\S+\) |is now known as |sets mode|was kicked by |changes topic to "
+    r"|has (joined|left|quit)( [#(]|$))"
+    r"|(Now talking (in|on)|Topic (is|for)|Set by|Disconnected|Rejoined channel|Attempting to rejoin)\b"
+)
 _SPOKEN = [
     re.compile(rf"{form}(?:\s(?P<text>.*))?")
-    for form in (rf"\s+< *{_RANK}{_NICK}>", rf"\s+\*\s{_NICK}", rf"\t{_RANK}{_NICK}(?=\t)")
+    for form in (
+        rf"\s*< *{_RANK}{_NICK}>",
+        rf"\s*\*\s(?!{_NOTICE}){_NICK}",
+        rf"\t{_RANK}{_NICK}(?=\t)",
+    )
 ]
 _NEW_DAY = re.compile(r"--- (?:Log opened|Day changed) .*?(\S+) +(\d\d?) (?:[\d:]+ )?(\d{4})")
 _DATED_PATH = r"((?:19|20)\d\d)[-/_.]?([01]\d)[-/_.]?([0-3]\d)(?!\d)"
@@ -108,33 +165,61 @@ def _irc_lines(member: Member) -> list[str]:
     return [line.decode(errors="replace") for line in member.source.read().splitlines()]
 
 
-def irc(member: Member) -> Iterator[Numbered]:
-    """The lines of a channel's log."""
-    name, lines, channel = member.source.name, _irc_lines(member), _channel(member.path)
+def _stamped(member: Member) -> Iterator[tuple[int, Any, Any]]:
+    """Each line's number, its day and its stamp; both are None if it has no time."""
+    name, lines = member.source.name, _irc_lines(member)
     months = month_numbers({x[1] for x in map(_NEW_DAY.match, lines) if x}, name)
     day: Any = [None, *re.findall(_DATED_PATH, member.path.as_posix())][-1]
-    day, hour = day and date(*map(int, day)), 0
+    day = day and date(*map(int, day))
     for number, line in enumerate(lines, 1):
         if new := _NEW_DAY.match(line):
-            day, hour = date(int(new[3]), months[new[1]], int(new[2])), 0
+            day = date(int(new[3]), months[new[1]], int(new[2]))
         elif not (stamp := _IRC_LINE.match(line)):
             if line.strip() and not line.startswith("--- "):
-                yield number, {"kind": "line without a time"}
+                yield number, None, None
         elif not (stamp["day"] or day):
             raise InputError(
                 f"{name}, line {number}: {line[:60]!r} has a time but no day. Put the day in the "
                 "file's name, as in 2024-03-14.log."
             )
         else:
-            before, hour = hour, int(stamp["clock"][:2])
-            day = day and day + timedelta(hour < before - 12)
+            yield number, date.fromisoformat(stamp["day"]) if stamp["day"] else day, stamp
+
+
+def _hours(stamps: list[re.Match[str]], member: Member) -> Any:
+    """Of the lines of one day, from its midnight."""
+    hours = np.array([int(x["hour"]) for x in stamps])
+    if stamps[0]["half"]:
+        hours = hours % 12 + [12 * (x["half"] in ("p", "P")) for x in stamps]
+    elif hours.min() >= 1 and hours.max() <= 12 and (np.diff(hours) < -1).any():
+        member.tally["are on a 12-hour clock with no am or pm, which their order supplied"] += len(
+            hours
+        )
+        halves = np.append(0, np.diff(hours % 12) < -1).cumsum()
+        return hours % 12 + 12 * (halves + (not halves.any()))
+    return hours + 24 * np.append(0, np.diff(hours) < -12).cumsum() * (not stamps[0]["day"])
+
+
+def _irc(member: Member) -> Iterator[Numbered]:
+    channel, lines = _channel(member.path), list(_stamped(member))
+    yield from ((number, {"kind": "line without a time"}) for number, day, _ in lines if not day)
+    for day, group in groupby((x for x in lines if x[1]), lambda line: line[1]):
+        numbers, _, stamps = zip(*group, strict=True)
+        for number, stamp, hour in zip(
+            numbers, stamps, _hours(list(stamps), member).tolist(), strict=True
+        ):
             said = next(filter(None, (form.fullmatch(stamp["rest"]) for form in _SPOKEN)), None)
             record = (
                 said.groupdict() | {"folded": said["nick"].casefold()}
                 if said
                 else {"kind": "notice"}
             )
-            yield (
-                number,
-                record | {"time": f"{stamp['day'] or day} {stamp['clock']}", "channel": channel},
+            time = (
+                f"{day + timedelta(hour // 24)} {hour % 24:02}{stamp['clock']}{stamp['zone'] or ''}"
             )
+            yield number, record | {"time": time, "channel": channel}
+
+
+def irc(member: Member) -> Iterator[Numbered]:
+    """The lines of a channel's log."""
+    return _told_apart(_irc(member))

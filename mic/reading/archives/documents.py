@@ -22,14 +22,22 @@ def _date(seconds: Any) -> str | None:
     )
 
 
+def _listed(member: Member, key: str, *files: str) -> dict[Any, dict[str, Any]]:
+    """The entries of these lists, which lie above a channel's folder, by one of their fields."""
+    lists = [member.beside(name, 1) for name in files]
+    if (known := str(list(map(id, lists)))) not in member.seen:
+        member.seen[known] = {entry.get(key): entry for entries in lists for entry in entries}
+    return member.seen[known]
+
+
 def slack(member: Member) -> Iterator[Numbered]:
     """The messages of one channel's day."""
-    lists = [member.beside(name, 1) for name in ("org_users.json", "users.json")]
-    if (key := str(list(map(id, lists)))) not in member.seen:
-        member.seen[key] = {user.get("id"): user.get("name") for users in lists for user in users}
+    users = _listed(member, "id", "org_users.json", "users.json")
+    rooms = _listed(member, "name", "channels.json", "groups.json", "mpims.json")
     channel = member.path.parent.name or "all"
     for line, message in member.values():
         user = message.get("user") or message.get("comment", {}).get("user")
+        profile = users.get(user, {})
         yield (
             line,
             message
@@ -37,7 +45,11 @@ def slack(member: Member) -> Iterator[Numbered]:
                 "sent": _date(message.get("ts")),
                 "channel": channel,
                 "user": user,
-                "handle": member.seen[key].get(user),
+                "handle": profile.get("name"),
+                "room": rooms.get(channel, {}).get("id"),
+                "bot": profile.get("is_bot")
+                or user == "USLACKBOT"
+                or (not user and "bot_id" in message),
             },
         )
 

@@ -7,11 +7,12 @@ __all__ = ['POSTMARK', 'mail']
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC
+from datetime import UTC, datetime
 from email import message_from_bytes
 from email.errors import MessageError
 from email.header import decode_header, make_header
 from email.message import Message
+from email.parser import BytesHeaderParser
 from email.utils import parseaddr, parsedate_to_datetime
 from itertools import chain
 from typing import Any
@@ -19,9 +20,10 @@ from typing import Any
 from .members import Member
 from ..containers.files import text_blocks
 from ..containers.records import Numbered
+from ..tables.recorded import without_markup
 
 # %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #80d46ade
-POSTMARK = r"From (?:[^\n]*\d:\d\d[^\n]*\d{4}[^\n]*|-? ?)\n(?=[!-9;-~]+:)"
+POSTMARK = r"From (?:[^\n]*\d:\d\d[^\n]*\d{4}[^\n]*|-?\d* ?)\n(?=[!-9;-~]+:)"
 _PATCH = r"(?!From \w+ Mon Sep 17 00:00:00 2001)"  # git's line, in a patch that is sent inline
 
 
@@ -64,24 +66,61 @@ def _address(value: str) -> tuple[str, str]:
         name, address = found.groups()
     elif found := re.fullmatch(r"(.+?) \((.*)\)", value):
         address, name = found.groups()
+    elif found := re.fullmatch(r"([^@]+) ([^\s@]+@[\w.-]+)", value):
+        name, address = found.groups()
     else:
         name, address = ("", value) if " " in value else parseaddr(value)
     address = re.sub(r"^(\S+) \S+ (\S+\.\S+)$", r"\1@\2", _decoded(address))
-    return _decoded(name).strip("\"' "), address.casefold()
+    return _decoded(name).replace('"', "").strip("' "), address.casefold()
 
 
-def _sender(headers: dict[str, str]) -> str:
+_VIA = re.compile(r"'? \(?via .*")
+
+
+def _sender(headers: dict[str, str]) -> tuple[str, str]:
+    """The writer's name and address."""
     name, address = _address(headers.get("from", ""))
-    writer, via, _ = name.rpartition(" via ")
-    others = ("x-original-from", "x-original-sender", "x-mailfrom", "reply-to")
-    found = (_address(headers.get(header, ""))[1] for header in others)
-    return next((x for x in found if x and x != address), writer.strip("'\"")) if via else address
+    writer = _VIA.sub("", name)
+    relayed, originals = writer != name, ("x-original-from", "x-original-sender", "x-mailfrom")
+    for header in (*originals, "reply-to", *["cc"] * relayed):
+        for written in re.findall(r'(?:"[^"]*"|[^,])+', headers.get(header, "")):
+            called, other = _address(written)
+            ending = name.removeprefix(f"{called} ")
+            named = called == writer if relayed else ending != name and " " in ending
+            if other not in ("", address) and (named or (relayed and header in originals)):
+                return writer if relayed else called, other
+    return writer, writer if relayed else address
+
+
+#: Beyond the American ones that mail defines; BST and IST mean several.
+_ZONES = {"WET": 0, "WEST": 1, "CET": 1, "MET": 1, "MEZ": 1, "CEST": 2, "MEST": 2, "MESZ": 2}
+_ZONES |= {"EET": 2, "EEST": 3, "HKT": 8, "JST": 9, "KST": 9, "AEST": 10, "NZST": 12, "NZDT": 13}
+
+
+def _moment(text: str) -> datetime:
+    """A date as mail defines it, or as programs have also written it."""
+    text = re.sub(
+        r"(?i)(\d\d?)([:\d]+) ?([ap])m\b",
+        lambda x: f"{int(x[1]) % 12 + 12 * (x[3] in 'pP')}{x[2]}",
+        text,
+    )
+    text = re.sub(
+        r"(?:GMT|UTC)?([+-])(\d\d?):?(\d\d)?(?= |$)(?<!\d-\d\d)(?<!\w-\d{4})",
+        lambda x: f"{x[1]}{x[2]:0>2}{x[3] or '00'}",
+        text,
+    )
+    text = re.sub(
+        r"(?<=:\d\d )[A-Z]{3,4}\b",
+        lambda x: f"+{_ZONES[x[0]]:02}00" if x[0] in _ZONES else x[0],
+        text,
+    )
+    return parsedate_to_datetime(re.sub(r"([+-]\d{4}) (\d{4})$", r"\2 \1", text))
 
 
 def _time(written: str, postmark: str, member: Member) -> str:
     for text in (written, "".join(re.findall(r"\w{3} \w{3} +\d+ \d+:.*", postmark))):
         with suppress(ValueError, OverflowError):
-            moment = parsedate_to_datetime(re.sub(r"([+-]\d{4}) (\d{4})$", r"\2 \1", text))
+            moment = _moment(text)
             if text is not written:
                 member.tally["have no Date that can be read, and got that of their postmark"] += 1
             elif not moment.tzinfo and "-0000" not in text:
@@ -106,17 +145,24 @@ def _body(message: Message) -> str:
         for part in message.walk():
             if part.get_content_type() == kind and not part.get_filename():
                 content: Any = part.get_payload(decode=True)
+                text = content.decode(errors="replace")
                 with suppress(LookupError, UnicodeError):
-                    return content.decode(part.get_content_charset() or "utf-8")
-                return content.decode(errors="replace")
+                    text = content.decode(part.get_content_charset() or "utf-8")
+                if kind == "text/html":
+                    return without_markup(re.sub(r"(?is)<(style|blockquote)\b.*</\1>", "", text))
+                return text.replace("\r\n", "\n")
     return ""
 
 
 def mail(member: Member) -> Iterator[Numbered]:
     """The messages of an mbox, or the one in a file of its own."""
     for line, text in _messages(member):
-        text = text if member.words else text.partition("\n\n")[0]
-        message = message_from_bytes(text.encode(errors="surrogateescape"))
+        content = text.encode(errors="surrogateescape")
+        message, body = BytesHeaderParser().parsebytes(content.partition(b"\n\n")[0]), ""
+        try:
+            body = _body(message_from_bytes(content)) if member.words else ""
+        except RecursionError:
+            member.tally[f"are nested too deeply for their text to be read, as on line {line}"] += 1
         headers = {name.lower(): value for name, value in reversed(list(message.raw_items()))}
         own, parents, earlier = (
             _ids(headers.get(x, "")) for x in ("message-id", "in-reply-to", "references")
@@ -124,12 +170,14 @@ def mail(member: Member) -> Iterator[Numbered]:
         shown = {
             x: _decoded(headers.get(x.lower(), "")) for x in ("Subject", "To", "Cc", "List-Id")
         }
-        own_words = re.sub(_NOT_OWN, "", _body(message)) if member.words else ""
+        own_words, (name, address) = re.sub(_NOT_OWN, "", body).strip(), _sender(headers)
         yield (
             line,
             shown
             | {
-                "From": _sender(headers),
+                "From": address,
+                "name": name or address,
+                "Auto-Submitted": headers.get("auto-submitted"),
                 "Date": _time(
                     _decoded(headers.get("date", "")), message.get_unixfrom() or "", member
                 ),
@@ -139,7 +187,7 @@ def mail(member: Member) -> Iterator[Numbered]:
                 or earlier[-1:],
                 "References": earlier[:1],
                 "thread": re.sub(_REPLY_PREFIX, "", shown["Subject"]).strip() or "(no subject)",
-                "text": f"{shown['Subject']}\n{own_words}".strip(),
+                "text": own_words,
                 "kind": "folder data" if "FOLDER INTERNAL DATA" in shown["Subject"] else None,
             },
         )

@@ -189,7 +189,12 @@ def _structure(
     if quoted is None and not suspect and (spans > 1).any():
         raw, first = scan(content, separator, False), np.argmax(spans > 1)
         swallowed = raw.fields[records.line[first] - 1 :][: spans[first]]
-        if swallowed[swallowed > 0].min() >= np.median(records.fields[records.fields > 0]):
+        lines = _cells(
+            content, raw, records.line[first] - 1 + np.flatnonzero(swallowed), separator, False
+        )
+        timed = [{i for i, cell in enumerate(cells) if looks_like_time(cell)} for cells in lines]
+        whole = swallowed[swallowed > 0].min() >= np.median(records.fields[records.fields > 0])
+        if whole and (not timed[0] or set.intersection(*timed)):
             suspect, problem = records.line[first], "runs over lines that look like whole rows"
     if not suspect:
         return records, True

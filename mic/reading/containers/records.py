@@ -19,6 +19,7 @@ from ..tables.choosing import choose_columns, header_score, note_unseen
 from ..tables.columns import NO_TIME, SPREADSHEET_ERRORS, Table
 from ..tables.declarations import Export
 from ..tables.frames import SAMPLE_ROWS, Keys, field_paths, is_unseen, pluck
+from ..tables.known_exports import recognise
 
 # %% ../../../nbs/02_reading/30_containers/37_records.ipynb #e6d82232
 Numbered = tuple[int, dict[str, Any]]  # a record, and what to call it in a message
@@ -162,14 +163,20 @@ def _put_back(page: dict[str, Any], posts: list[Any]) -> None:
 
     authors, tweets = (
         {str(item.get("id")): item for item in objects(pluck(page, ("includes", kind)))}
-        for kind in ("users", "tweets")
+        for kind in ("users", "posts" if pluck(page, ("includes", "posts")) else "tweets")
     )
     for post in objects(posts):
         if author := authors.get(str(post.get("author_id"))):
             post.setdefault("author", author)
-        for reference in objects(post.get("referenced_tweets")):
+        for reference in objects(post.get("referenced_tweets") or post.get("referenced_posts")):
             original = tweets.get(str(reference.get("id")), {})
-            for key in original.keys() & {"entities", "note_tweet", "text", "conversation_id"}:
+            for key in original.keys() & {
+                "entities",
+                "note_tweet",
+                "note_post",
+                "text",
+                "conversation_id",
+            }:
                 reference.setdefault(key, original[key])
 
 
@@ -200,6 +207,16 @@ def _page(value: dict[str, Any], roles: dict[str, Any]) -> list[Any] | None:
     return posts
 
 # %% ../../../nbs/02_reading/30_containers/37_records.ipynb #1d6af98c
+def _held_posts(value: Any, roles: dict[str, Any]) -> list[Any]:
+    """The longest list in an object, at any depth, of records that have a user and a time."""
+    if isinstance(value, dict):
+        return max((_held_posts(x, roles) for x in value.values()), key=len, default=[])
+    if not (isinstance(value, list) and value and isinstance(value[0], dict)):
+        return []
+    names = list(field_paths(value[:1], {}))
+    return value if recognise(names) or header_score(roles, names) >= 2 else []
+
+
 def read_json(
     content: bytes | Iterator[str], name: str, roles: dict[str, Any], notes: list[str]
 ) -> Table:
@@ -211,12 +228,16 @@ def read_json(
     values = json_values(chain([first], blocks), name, _Fraction if kept else str)
 
     def records() -> Iterator[Numbered]:
-        empty = 0
-        for item, (line, value) in enumerate(values, 1):
+        empty, head = 0, list(islice(values, 2))
+        for item, (line, value) in enumerate(chain(head, values), 1):
             number = item if word == "item" else line
             page = None
             if isinstance(value, dict):
                 page = (item == 1 and _pandas_rows(value)) or _page(value, roles)
+                if page is None and (len(head) == 1 or "post_stream" in value):
+                    page = (
+                        held if len(held := _held_posts(value, roles)) > (len(head) == 1) else None
+                    )
             empty += page == []
             for record in [value] if page is None else page:
                 if not isinstance(record, dict):
@@ -228,7 +249,7 @@ def read_json(
         notes.extend([f"{name}: {empty:,} pages hold no posts."] * bool(empty))
 
     table = table_from_records(records(), name, word, roles, notes)
-    for role in kept:
+    for role in table.columns.keys() & kept:
         cells = list(map(_with_floats, column := table.columns[role]))
         table.columns[role] = pd.Series(cells, name=column.name, dtype=object)
     return table

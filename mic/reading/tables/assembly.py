@@ -4,6 +4,7 @@
 __all__ = ['NOTED_FILES', 'describe_columns', 'check_seen', 'assemble', 'join_tables']
 
 # %% ../../../nbs/02_reading/10_tables/22_assembly.ipynb #a0ef7098
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import chain
@@ -53,9 +54,10 @@ def _tidy_cascades(table: Table) -> None:
         table.columns.get("cascade"),
     )
     if "file" in defaults:
-        table.columns["cascade"] = pd.Series(
-            Path(table.source).stem, range(len(table.rows)), name="the file's name"
-        )
+        path = Path(table.source)
+        stem = re.sub(r" \[part \d+\]$", "", path.stem)
+        name = path.absolute().parent.name if stem.isdecimal() else stem
+        table.columns["cascade"] = pd.Series(name, range(len(table.rows)), name="the file's name")
     if export is None or column is None:
         return
     if (more := table.recorded.pop("also", None)) is not None:

@@ -138,6 +138,7 @@ class Choice(dict[str, int]):
         self.carried: dict[str, Any] = {}  # the roles that are carried along, as asked for
         self.declined: set[str] = set()  # those that are not wanted from an export's record
         self.defaults: set[str] = set()  # the export's roles that were taken unasked
+        self.keeps_text: str | None = None  # the role of keep="text", if that means the export's
         self.unseen: dict[str, InputError] = {}  # those whose field no record has, with the error
 
 
@@ -264,7 +265,16 @@ def note_unseen(
 
 
 def _choose_carried(chosen: Choice, names: Sequence[Any], source: str, sample: Sample) -> None:
-    for role, wanted in chosen.carried.items():
+    for role, wanted in list(chosen.carried.items()):
+        if (
+            wanted == "text"
+            and chosen.export
+            and chosen.export.find("text", names)
+            and not _named(wanted, names)
+        ):
+            del chosen.carried[role]
+            chosen.keeps_text = role if role.startswith("keep=") else chosen.keeps_text
+            continue
         if len(found := _options(role, wanted, names, chosen)) != 1:
             raise _refusal(role, chosen.carried, {role: found}, names, source, sample)
         chosen[role] = found[0]
@@ -320,6 +330,10 @@ def choose_columns(
         )
     _choose_carried(chosen, names, source, sample)
     if export:
-        recorded = (i for role in RECORD for i in export.find(role, names))
+        words = [export.words(kind) for kind in chosen.defaults if kind in TAG_KINDS]
+        words += ["text"] * (
+            "text=" not in {*chosen.declined, *chosen.carried} or bool(chosen.keeps_text)
+        )
+        recorded = (i for role in (*RECORD, *filter(None, words)) for i in export.find(role, names))
         chosen.update({f"field={plain_name(names[i])}": i for i in recorded})
     return chosen

@@ -10,7 +10,10 @@ from typing import Any, NamedTuple
 
 # %% ../../../nbs/02_reading/10_tables/01_declarations.ipynb #776e5ded
 TAG_KINDS = ("hashtags", "mentions", "domains", "topics")
-RECORD = ("also", "account", "room", "post", "answers", "alias", "thread", "root", "title", "kind")
+RECORD = (
+    *("also", "account", "person", "bot", "room", "post", "answers", "shares", "alias"),
+    *("thread", "root", "title", "kind"),
+)
 
 
 def plain_name(name: Any) -> str:
@@ -21,6 +24,7 @@ def plain_name(name: Any) -> str:
 def pieces(recipe: str) -> tuple[list[str], list[str]]:
     """The fields that a recipe needs, and its own parts: text and the names of fields by turns."""
     *conditions, value = recipe.split("?")
+    value = value.replace("¶", "\n")
     parts = re.split(r"\{(.*?)\}", value) if "{" in value else ["", value, ""]
     return conditions + parts[1::2], parts
 
@@ -36,6 +40,16 @@ class Export(NamedTuple):
     unrelated: str = ""  # fields that only sound like topics
     events: str = ".*"  # a pattern for the kinds that are events
     strip: dict[str, str] = {}  # by role, a pattern for what to take out of its cells
+    markup: bool = False  # whether its text is HTML
+
+    def words(self, kind: str) -> str | None:
+        """The role whose text the tags of this `kind` are found in; None if they have fields of their own."""
+        role = kind if kind in self.fields else "text"
+        return (
+            role
+            if role == "text" and role in self.fields or "{" in self.fields.get(role, "")
+            else None
+        )
 
     def names(self, role: str) -> list[str]:
         """The fields that `role` draws on, the best first."""

@@ -57,6 +57,7 @@ def field_paths(
     paths = {".".join(map(str, keys)): keys for keys in found}
     expected = [name for role, name in roles.items() if isinstance(name, str) and name != role]
     if export := export or recognise(list(paths)):
+        expected = [name for name in expected if name != "text" or name not in export.fields]
         expected += [name for role in export.fields for name in export.names(role)]
     present = set(map(plain_name, paths))
     return paths | {name: _keys(name) for name in expected if plain_name(name) not in present}

@@ -18,8 +18,6 @@ def _under(prefixes: str, field: str) -> str:
 _OWN_LINKS = {
     "domains": r"https?://(t\.co|pic\.(twitter|x)\.com|(twitter|x)\.com/\w+/status/\d+/(photo|video))/\S*"
 }
-_SHARED = "referenced_tweets.type=retweeted"
-_V2 = f"{_SHARED}.note_tweet {_SHARED} note_tweet ."
 _V1 = "retweeted_status.extended_tweet retweeted_status extended_tweet ."
 _NOTE, _ORIGINAL = "note_tweet.note_tweet_results.result", "legacy.retweeted_status_result.result"
 _NOTES = f"{_ORIGINAL}.{_NOTE} {_ORIGINAL}.tweet.{_NOTE} {_NOTE}"
@@ -45,26 +43,36 @@ TWITTER_V1 = Export(
     "hashtags",
     strip=_OWN_LINKS,
 )
+
+
+def _twitter_v2(word: str, marks: str) -> Export:
+    """X has renamed tweets to posts, in the names of the fields too."""
+    cited, note = f"referenced_{word}s", f"note_{word}"
+    shared = f"{cited}.type=retweeted"
+    whole = f"{shared}.{note} {shared} {note} ."
+    fields = {
+        "user": "author.username author_id",
+        "account": "author_id",
+        "time": "created_at",
+        "post": f"edit_history_{word}_ids id",
+        "alias": "id",
+        "answers": f"{shared}.id {cited}.type=replied_to.id "
+        f"{cited}.retweeted.id {cited}.replied_to.id",  # in twarc's CSV
+        "root": f"{shared}.conversation_id conversation_id id",
+        "hashtags": f"{_under(whole, 'entities.hashtags.tag')} entities.hashtags text",
+        "mentions": f"{note}.entities.mentions.username entities.mentions.username "
+        "entities.mentions text",
+        "domains": f"{_under(whole, 'entities.urls.expanded_url')} entities.urls text",
+        "text": _under(whole, "text"),
+    }
+    return Export("Twitter API v2", marks, fields, "hashtags", strip=_OWN_LINKS)
+
+
 _TWITTER = (
-    Export(
-        "Twitter API v2",
+    _twitter_v2("post", "edit_history_post_ids referenced_posts.id note_post.text"),
+    _twitter_v2(
+        "tweet",
         "text entities.hashtags entities.hashtags.tag conversation_id edit_history_tweet_ids",
-        {
-            "user": "author.username author_id",
-            "account": "author_id",
-            "time": "created_at",
-            "post": "id",
-            "answers": f"{_SHARED}.id referenced_tweets.type=replied_to.id "
-            "referenced_tweets.retweeted.id referenced_tweets.replied_to.id",  # in twarc's CSV
-            "root": f"{_SHARED}.conversation_id conversation_id id",
-            "hashtags": f"{_under(_V2, 'entities.hashtags.tag')} entities.hashtags text",
-            "mentions": "note_tweet.entities.mentions.username entities.mentions.username "
-            "entities.mentions text",
-            "domains": f"{_under(_V2, 'entities.urls.expanded_url')} entities.urls text",
-            "text": _under(_V2, "text"),
-        },
-        "hashtags",
-        strip=_OWN_LINKS,
     ),
     TWITTER_V1,
     Export(
@@ -93,6 +101,7 @@ def _bluesky(name: str, record: str, **fields: str) -> Export:
     """Bluesky keeps the same record of a post at different depths."""
     shared = {
         "answers": f"{record}.reply.parent.uri {record}.subject.uri",
+        "shares": f"{record}.subject.uri",
         "root": f"{record}.reply.root.uri {fields['post']}",
         "hashtags": f"{record}.facets.features.tag {record}.tags {record}.text",
         "also": f"{record}.tags",
@@ -100,7 +109,24 @@ def _bluesky(name: str, record: str, **fields: str) -> Export:
         "text": f"{record}.text",
     }
     marks = f"{record}.text {record}.createdAt"
-    return Export(name, marks, shared | fields, "hashtags", events="create|commit")
+    return Export(
+        name,
+        marks,
+        shared | fields,
+        "hashtags",
+        events=r"commit|create(/app\.bsky\.feed\.(re)?post)?",
+    )
+
+
+def _jetstream(did: str, commit: str, time: str) -> Export:
+    return _bluesky(
+        "Bluesky's Jetstream",
+        f"{commit}.record",
+        user=did,
+        time=f"{time} {commit}.record.createdAt",
+        post=f"at://{{{did}}}/{{{commit}.collection}}/{{{commit}.rkey}}",
+        kind=f"{{{commit}.operation}}/{{{commit}.collection}} {commit}.operation kind payload.$type",
+    )
 
 
 _MICROBLOGS = (
@@ -111,6 +137,7 @@ _MICROBLOGS = (
         {
             "user": "account.acct",
             "account": "account.url account.uri",
+            "bot": "account.bot",
             "time": "created_at",
             "post": "uri id",
             "alias": "id",
@@ -122,32 +149,28 @@ _MICROBLOGS = (
             "text": "reblog.content content",
         },
         "hashtags",
+        markup=True,
     ),
     _bluesky(
         "Bluesky posts",
         "record",
         user="author.handle author.did",
         account="author.did",
+        bot="author.labels.val=bot.val",
         time="indexedAt record.createdAt",
         post="uri",
     ),
     _bluesky(
         "a Bluesky feed",
         "post.record",
-        user="reason.by.handle post.author.handle",
+        user="reason.by.handle reason.by.did post.author.handle post.author.did",
         account="reason.by.did reason.by.handle post.author.did",
         time="reason.indexedAt post.indexedAt post.record.createdAt",
         post="{post.uri}#{reason.by.did} {post.uri}#{reason.by.handle} post.uri",
-        answers="reason.by.handle?post.uri post.record.reply.parent.uri",
+        answers="reason.by.handle?post.uri reason.by.did?post.uri post.record.reply.parent.uri",
     ),
-    _bluesky(
-        "Bluesky's Jetstream",
-        "commit.record",
-        user="did",
-        time="time_us commit.record.createdAt",
-        post="at://{did}/{commit.collection}/{commit.rkey}",
-        kind="commit.operation kind",
-    ),
+    _jetstream("did", "commit", "time_us"),
+    _jetstream("payload.did", "payload", "payload.time"),
 )
 
 # %% ../../../nbs/02_reading/10_tables/02_known_exports.ipynb #776535bf
@@ -208,9 +231,10 @@ EXPORTS = (
             "post": "parent_id?t1_{id} link_id?t1_{id} t3_{id}",
             "answers": "parent_id",
             "thread": "link_id title?t3_{id}",
-            "domains": "url body",
-            "text": "body title",
+            "domains": "{url}¶{selftext} url body",
+            "text": "body {title}¶{selftext} title",
         },
+        strip={"domains": r"\Ahttps?://(www\.)?reddit\.com/r/\S*"},  # a post's own address
         unrelated="category",
     ),
     Export(
@@ -223,9 +247,10 @@ EXPORTS = (
             "post": "Id",
             "answers": "ParentId",
             "thread": "ParentId Id",
-            "text": "Body",
+            "text": "{Title}¶{Body} Body",
         },
         "lists",
+        markup=True,
         no_author="[deleted]",
     ),
     Export(
@@ -247,16 +272,35 @@ EXPORTS = (
         {
             "user": "actor.login actor",
             "account": "actor.id",
+            "bot": "actor.login",
+            "room": "repo.id",
             "time": "created_at",
             "lists": "repo.name repository.url",
             "post": "{type}:{payload.comment.id} id",
             "answers": "{type}:{payload.comment.in_reply_to_id}",
             "thread": "{repo.name}#{payload.issue.number} {repo.name}#{payload.pull_request.number} "
             "{repository.owner}/{repository.name}#{payload.number}",
+            "text": "payload.comment.body payload.review.body",
         },
         "lists",  # some events concern no repository
         no_author="unknown",
-        strip={"lists": r"^https://github\.com/|^/$"},
+        strip={"lists": r"^https://github\.com/|^/$", "bot": r"^(?!.*\[bot\]$).*"},
+    ),
+    Export(
+        "Discourse",
+        "cooked+post_number",
+        {
+            "user": "username",
+            "account": "user_id",
+            "time": "created_at",
+            "cascade": "topic_slug topic_id",
+            "room": "topic_id",
+            "post": "{topic_id}/{post_number}",
+            "answers": "{topic_id}/{reply_to_post_number}",
+            "thread": "topic_id",
+            "text": "cooked",
+        },
+        markup=True,
     ),
     Export(
         "DiscordChatExporter's CSV",
@@ -269,7 +313,9 @@ EXPORTS = (
             "text": "Content",
         },
         "file",
-        events=r"(?s)(?!(Joined the server|Pinned a message|Started a thread)$).*",
+        events=r"(?s)(?!(Joined the server|Pinned a message|Started a thread|Left the group"
+        r"|(Added .{1,40} to|Removed .{1,40} from) the group|Started a call that lasted [\d,.]+ minutes"
+        r"|Changed the channel (icon|name(: .*)?))$).*",
     ),
     Export(
         "EasyTPP",

@@ -25,7 +25,9 @@ from .identities import adopt_record
 from .tags import as_list, distinct_cells
 
 # %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #4af15de2
-def post_roles(id: Any, parent: Any, keep: Any, item: Any = None) -> dict[str, Any]:
+def post_roles(
+    id: Any, parent: Any, keep: Any, item: Any = None, text: Any = None
+) -> dict[str, Any]:
     """The columns that the events are to carry along."""
     if parent is not None and parent is not False and (id is None or id is False):
         raise InputError(
@@ -33,7 +35,7 @@ def post_roles(id: Any, parent: Any, keep: Any, item: Any = None) -> dict[str, A
             "their column with id= (--id)."
         )
     several = isinstance(keep, Iterable) and not isinstance(keep, str)
-    roles = {"item=": item, "id=": id, "parent=": parent}
+    roles = {"item=": item, "id=": id, "parent=": parent, "text=": text}
     roles |= {f"keep={i}": name for i, name in enumerate(keep if several else [keep])}
     for role, name in roles.items():
         declined = name is False and not role.startswith("keep")
@@ -184,6 +186,15 @@ def _read_kept(table: Table) -> pd.DataFrame | None:
     return pd.DataFrame(kept) if kept else None
 
 # %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #06b50b45
+def _read_text(table: Table) -> pd.Series:
+    cells = table.columns["text="].to_numpy(object)
+    return pd.Series(
+        [x if type(x) is str else "" if pd.isna(x) is True else str(x) for x in cells],
+        dtype=object,
+        name="text",
+    )
+
+
 def _report_ids(table: Table, replies: Replies, posts: Integers, among: Replies) -> None:
     """Count the rows without an id, and those whose id, `among` the events', an earlier row has."""
     _count(table, "id=", replies.post < 0, "have no id, so that nothing can answer them")
@@ -261,6 +272,7 @@ class Posts:
     replies: Replies | None  # [post]
     kept: pd.DataFrame | None  # [post]
     items: tuple[Integers, pd.Index] | None  # [post], and the labels
+    text: pd.Series | None  # [post]
 
     def keys(self, posts: Any) -> dict[str, Any]:
         """What to sort beside the events of these `posts`, to tell and to order duplicates."""
@@ -277,6 +289,8 @@ class Posts:
             fields |= {"item_index": arrays["item"], "items": self.items[1]}
         if self.kept is not None:
             fields["kept"] = self.kept.iloc[posts].reset_index(drop=True)
+        if self.text is not None:
+            fields["text"] = self.text.iloc[posts].reset_index(drop=True)
         if self.replies:
             replies, alike = self.replies.at(posts), [arrays["cascade_index"]]
             if (sequences := arrays.get("sequence_index")) is not None:
@@ -298,6 +312,6 @@ def set_aside(table: Table) -> Posts | None:
     aside = replace(table, columns={role: table.columns.pop(role) for role in roles})
     table.posts = np.arange(len(table.rows))
     replies = _read_replies(aside) if "id=" in roles else None
-    return Posts(
-        aside, replies, _read_kept(aside), _read_items(aside) if "item=" in roles else None
-    )
+    items = _read_items(aside) if "item=" in roles else None
+    text = _read_text(aside) if "text=" in roles else None
+    return Posts(aside, replies, _read_kept(aside), items, text)

@@ -21,10 +21,11 @@ from .columns import Table
 from .declarations import TAG_KINDS
 from .frames import table_from_frame
 from .identifiers import read_labels
-from .identities import by_lasting_id, copies
-from .posts import post_roles, set_aside
+from .identities import by_lasting_id, copies, fill_shares
+from .people import identify
+from .posts import Posts, post_roles, set_aside
 from .suggestions import changed, suggesting
-from .tags import check_tags, split_tags
+from .tags import NO_TAG, check_tags, split_tags
 from .text_topics import NO_TOPIC, find_topics
 from .timestamps import TimeOptions, Times, read_instant, read_times
 
@@ -74,20 +75,22 @@ def _users(table: Table, drop_placeholders: bool) -> tuple[Integers, pd.Index]:
     return (np.cumsum(~crowds) - 1)[user[~theirs]], users[~crowds]
 
 
-def _identified(table: Table, arrays: Arrays, fields: dict[str, Any]) -> Arrays:
+def _identified(table: Table, arrays: Arrays, fields: dict[str, Any], aliases: Any) -> Arrays:
     """The events by the lasting ids of an export, each once. The labels in `fields` follow."""
-    for word, role in (("user", "account"), ("cascade", "room")):
-        if role in table.recorded:
-            index, labels = f"{word}_index", f"{word}s"
-            arrays[index], fields[labels] = by_lasting_id(
-                table, word, arrays[index], fields[labels], table.recorded[role], arrays["times"]
-            )
-    if "post" not in table.recorded:
+    times, recorded = arrays["times"], table.recorded
+    arrays["user_index"], fields["users"], fields["accounts"] = identify(
+        table, arrays["user_index"], fields["users"], times, aliases
+    )
+    if "room" in recorded:
+        arrays["cascade_index"], fields["cascades"] = by_lasting_id(
+            table, "cascade", arrays["cascade_index"], fields["cascades"], recorded["room"], times
+        )
+    if "post" not in recorded:
         return arrays
     events = (arrays[name] for name in ("user_index", "cascade_index", "times"))
-    if (again := copies(table.recorded["post"], *events)).any():
+    if (again := copies(recorded["post"], *events, versions=recorded.get("alias"))).any():
         table.notes.append(
-            f"{table.source}: {again.sum():,} events come from further copies of a post, which counts "
+            f"{table.source}: {again.sum():,} events come from copies or edits of a post, which counts "
             f"once. The first: {table.where('time', again.argmax())}."
         )
         table.take(np.flatnonzero(~again))
@@ -120,14 +123,21 @@ def _changes(keys: list[Any]) -> Any:
     return np.logical_or.reduce([np.diff(key, prepend=np.nan) != 0 for key in keys])
 
 
-def _in_order(arrays: Arrays) -> tuple[Integers, Any]:
+def _differences(table: Table, posts: Posts | None) -> list[Any]:
+    """What else tells two rows of one user and moment apart: their words, and an export's own ids."""
+    texts = [] if not posts or posts.text is None else [posts.text.to_numpy()[table.posts]]
+    return texts + [table.recorded[x] for x in ["post"] if x in table.recorded]
+
+
+def _in_order(arrays: Arrays, differences: list[Any]) -> tuple[Integers, Any]:
     """The rows in the order of their events, and which of them repeat another."""
     rows, chronological = _by_time(arrays["times"], arrays.get("sequence_index"))
     same = np.diff(arrays["times"][rows]) == 0
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))[: len(rows)]
     ties = {name: values[rows[tied]] for name, values in arrays.items()}
     names = ("id", "item", "cascade_index", "user_index", "times", "sequence_index")
-    keys = [ties[name] for name in names if name in ties]
+    keys = [pd.factorize(x[rows[tied]])[0] for x in differences]
+    keys += [ties[name] for name in names if name in ties]
     order = np.lexsort([ties[name] for name in ("post", "no_parent") if name in ties] + keys)
     repeats = np.zeros(len(tied), bool)
     repeats[order] = ~_changes([key[order] for key in keys])
@@ -222,6 +232,8 @@ def event_fields(
     start: Any = None,
     end: Any = None,
     tags: Any = None,
+    untagged: str = "keep",
+    aliases: Any = None,
     topics: int | None = None,
     topic_model: Any = None,
     seed: int = 0,
@@ -232,6 +244,8 @@ def event_fields(
 ) -> dict[str, Any]:
     """The fields of the `EventLog`, or of the `Sequences`, that `table` describes."""
     options = TimeOptions(**time_options)
+    if "shares" in table.recorded:
+        fill_shares(table)
     if tags == "topics":
         find_topics(table, topics, topic_model, seed)
     elif topics is not None or topic_model is not None:
@@ -239,7 +253,7 @@ def event_fields(
             'topics= (--topics) and topic_model= are for tags="topics" (--tags topics).'
         )
     posts = set_aside(table)
-    split_tags(table, tags != "topics" and tags)
+    split_tags(table, tags != "topics" and tags, untagged)
     if len(table.rows) > MAX_EVENTS:
         raise InputError(f"{table.source} has over {MAX_EVENTS:,} events. Read a shorter period.")
     table.settle_missing(on_missing)
@@ -249,16 +263,16 @@ def event_fields(
     times = read_times(table, options)
     cascade, cascades = _labels(table, "cascade")
     fields = {"users": users, "cascades": cascades, "origin": times.origin, "unit": times.unit}
-    fields |= {"rest": NO_TOPIC} if tags == "topics" and NO_TOPIC in cascades else {}
+    fields |= {"rest": NO_TOPIC if tags == "topics" else NO_TAG}
     fields |= _window(table, times, start, end)
     arrays: Arrays = {"user_index": user, "times": times.values, "cascade_index": cascade}
-    arrays = _identified(table, arrays, fields)
+    arrays = _identified(table, arrays, fields, aliases)
     arrays |= posts.keys(table.posts) if posts else {}
     if "sequence" in table.columns:
         arrays["sequence_index"], fields["names"] = _labels(table, "sequence")
     else:
         _warn_if_stacked(table, arrays, times.origin is not None)
-    rows, repeated = _in_order(arrays)
+    rows, repeated = _in_order(arrays, _differences(table, posts))
     for name in arrays:  # one at a time, since each may be large
         arrays[name] = arrays[name][rows].astype(float if name == "times" else np.int32, copy=False)
     if "sequence_index" not in arrays:
@@ -279,7 +293,7 @@ def trial(options: dict[str, Any]) -> Callable[[pd.DataFrame, dict[str, Any]], A
     kept = {
         k: v
         for k, v in options.items()
-        if v is not None and k not in ("start", "end", "topic_model")
+        if v is not None and k not in ("start", "end", "topic_model", "aliases")
     }
     return lambda frame, settings: log_from_frame(frame, **settings | kept)
 
@@ -296,6 +310,7 @@ def log_from_frame(
     parent: Any = None,
     keep: Any = None,
     item: Any = None,
+    text: Any = None,
     **options: Any,
 ) -> EventLog | Sequences:
     """The log, or the sequences, that a DataFrame describes."""
@@ -306,9 +321,10 @@ def log_from_frame(
         "id": id,
         "parent": parent,
         "keep": keep,
+        "text": text,
     } | options
     roles = event_roles(user, time, cascade, date=date, sequence=sequence, tags=options.get("tags"))
     with suggesting(None, changed(given), trial(options)):
-        table = table_from_frame(frame, roles | post_roles(id, parent, keep, item))
+        table = table_from_frame(frame, roles | post_roles(id, parent, keep, item, text))
     check_seen([table])
     return log_from_table(assemble(table), **options)

@@ -126,7 +126,9 @@ def _command(files: Any, settings: dict[str, Any]) -> str:
 def changed(options: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `read_events` that are not at their defaults."""
     usual = {"on_missing": "error", "drop_duplicates": False, "drop_placeholders": False}
-    usual |= {"skip_rows": 0, "seed": 0} | {role: role for role in ("user", "time", "cascade")}
+    usual |= {"skip_rows": 0, "seed": 0, "untagged": "keep"} | {
+        role: role for role in ("user", "time", "cascade")
+    }
     return {
         k: v for k, v in options.items() if type(v) is not type(usual.get(k)) or v != usual.get(k)
     }

@@ -161,7 +161,8 @@ def test_the_picture_of_a_pair_counts_its_events_in_the_same_thread(findings):
     lags = own.merge(other, on="thread").eval("time_y - time_x")
     after = table[table["from"] > 0]
     assert after["events"].sum() * len(own) == pytest.approx(lags.between(1, 6 * 3600).sum())
-    assert after["events"].sum() > after["highest"].sum()
+    assert after["events"].sum() > after["mean"].sum()
+    assert after["events"].iloc[0] > 2 * after["highest"].iloc[0]
 
 
 def test_a_placebo_supports_nothing_but_the_edges_planted_in_it():

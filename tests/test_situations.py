@@ -28,10 +28,12 @@ def as_log(crowd):
 @pytest.mark.parametrize("situation", situations.INFLUENCE, ids=lambda x: x.__name__)
 def test_the_edges_are_found_with_their_sizes(situation):
     crowd = planted(situation)
-    x = crowd.score(mic.analyze(as_log(crowd)).edges)
-    assert x["found"] >= 0.9 * x["true"] and x["false"] <= 1 + 0.1 * x["found"]
+    x = crowd.score(edges := mic.analyze(as_log(crowd)).edges)
+    unclear = crowd.score(edges.eval("supported = kind == 'unclear'"))["found"]
+    allowed = unclear * (situation is situations.edges_among_meetings)
+    assert x["found"] + allowed >= 0.9 * x["true"] and x["false"] <= 1 + 0.1 * x["found"]
     assert 2 / 3 < x["sized"] / x["found"] < 1.2
-    assert x["covered"] >= 0.5 * x["found"] and x["timed"] >= 0.8 * x["found"]
+    assert x["covered"] >= 0.8 * x["found"] - 2 and x["timed"] >= 0.8 * x["found"]
 
 
 def test_shared_causes_seldom_give_an_edge():

@@ -251,14 +251,16 @@ class Turns:
         """Of the pairs whose source is moved by `offset`. At 0, each is there both ways."""
         ahead = self.count(offset)[0]
         both = (ahead + (self.count(-offset)[0] if offset else ahead).T).tocoo()
-        seen, expected = both.data.real.astype(float), both.data.imag.astype(float)
+        del ahead
         pseudocount = PAIRS.pseudocount * (1 if self.blocks is None else PAIRS.in_items)
-        plain, lifts = (
-            deviance(seen, expected, pseudocount),
-            lift(seen, both.row, both.col, pseudocount),
-        )
-        kept = plain >= LEAST_EXCESS
-        columns = {"source": both.row, "target": both.col, "value": plain * lifts, "plain": plain}
+        # Of millions of pairs, few are far enough above their controls to reach the least excess.
+        least = 0.99 * (2 * pseudocount * LEAST_EXCESS) ** 0.5
+        some = np.flatnonzero(both.data.real - both.data.imag >= least)
+        lifts = lift(both.data.real.astype(float), both.row, both.col, pseudocount)[some]
+        turns = both.data[some].astype(complex)
+        plain = deviance(turns.real, turns.imag, pseudocount)
+        kept, ends = plain >= LEAST_EXCESS, {"source": both.row[some], "target": both.col[some]}
+        columns = ends | {"value": plain * lifts, "plain": plain}
         return pd.DataFrame({name: x[kept] for name, x in columns.items()})
 
     def learn(self, rng: np.random.Generator, rounds: int = 2) -> None:

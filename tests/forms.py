@@ -1,11 +1,15 @@
 """One clean log, and the means to write it in other forms and read it back."""
 
 import io
+import sys
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 
 import mic
+
+zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
 
 USERS = ["007", "7", "NA", "null", "Zoë", "1234567890123456789", "Lee, Bo"]
 CLEAN = pd.DataFrame(

@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.reading.containers.files import zstd
 from mic.reading.tables.known_exports import EXPORTS
-from tests.forms import read
+from tests.forms import read, zstd
 
 POSTS = [("ana", 0, ["Rain", "jazz"]), ("bo", 60, ["rain"]), ("cy", 90, []), ("ana", 300, ["雨"])]
 EVENTS = [("ana", 0, "jazz"), ("ana", 0, "rain"), ("bo", 60, "rain"), ("ana", 300, "雨")]

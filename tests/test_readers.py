@@ -12,8 +12,19 @@ import pytest
 
 import mic
 from mic.reading.containers import delimited
-from mic.reading.containers.files import zstd
-from tests.forms import CLEAN, LINES, LOCAL, TEXT, UNIX, assert_clean, csv, read, timed, written
+from tests.forms import (
+    CLEAN,
+    LINES,
+    LOCAL,
+    TEXT,
+    UNIX,
+    assert_clean,
+    csv,
+    read,
+    timed,
+    written,
+    zstd,
+)
 
 
 def zipped(**members):

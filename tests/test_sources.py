@@ -19,7 +19,7 @@ from pyarrow import parquet
 
 import mic
 from mic.reading.containers import files, records
-from tests.forms import CLEAN, LOCAL, TEXT, UNIX, assert_clean, csv, read, written
+from tests.forms import CLEAN, LOCAL, TEXT, UNIX, assert_clean, csv, read, written, zstd
 
 pytestmark = pytest.mark.filterwarnings("error::mic.MicWarning")
 ROWS = CLEAN.assign(time=UNIX).to_dict("records")
@@ -244,7 +244,7 @@ def test_refusal(content, message):
         read(content)
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, files.zstd.compress])
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstd.compress])
 @pytest.mark.parametrize(
     "text", [TEXT, lines(ROWS), xml_rows(ROWS), r_text(), "a 1,b 2\n" * 99], ids=range(5)
 )
@@ -276,10 +276,10 @@ def test_parquet_that_swells_is_refused():
 
 
 def test_running_out_of_memory_names_the_file(monkeypatch):
-    def exhausted(source):
+    def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(files.Source, "read", exhausted)
+    monkeypatch.setattr(files, "_decoded", exhausted)
     with pytest.raises(mic.InputError, match="posts.csv does not fit in the memory"):
         read(TEXT)
 

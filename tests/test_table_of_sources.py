@@ -10,7 +10,7 @@ import pytest
 
 from mic.commands.flags import parse
 from mic.commands.inputs import read_inputs
-from mic.reading.containers.files import zstd
+from tests.forms import zstd
 from tests.test_archives import EXPECTED, EXPORTS
 from tests.test_known_exports import SHAPES
 from tests.test_raw_inputs import INPUTS

@@ -21,7 +21,7 @@ from ..notation.graph import Graph, as_graph
 from ..notation.labels import as_labels
 from ..notation.sequences import Sequences
 from ..notation.text import unguard
-from .containers.files import Source
+from .containers.files import Source, text_blocks
 from .containers.networks import read_network
 from .finding import find_files
 from mic.reading.sources import (
@@ -29,7 +29,6 @@ from mic.reading.sources import (
     read_files,
     read_mapping,
     read_table,
-    stream_text,
     within_memory,
 )
 from .tables.frames import is_frame
@@ -219,11 +218,9 @@ def read_graph(
     with within_memory(file.name):
         opening = file.opening(settings.encoding)
         if opening.startswith("<") and re.search(r"<(\w+:)?(graphml|gexf)\b", opening):
-            return stream_text(
-                file,
-                settings.encoding,
-                lambda blocks, notes: read_network(blocks, file.name, notes),
-            )
+            file.check_start()
+            notes: list[str] = []
+            return read_network(text_blocks(file, settings.encoding, notes), file.name, notes)
         table = read_table(file, roles, settings)
         if re.match(r"source\Wtarget\W(weight\Wbranching|evidence)", opening):  # mic's own table
             table.columns = {role: cells.map(unguard) for role, cells in table.columns.items()}

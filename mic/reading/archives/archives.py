@@ -185,6 +185,7 @@ ARCHIVES = (
             },
             no_author="unknown",
             events="",
+            signed=True,
         ),
     ),
     *_CHATS,

@@ -17,7 +17,7 @@ import numpy as np
 from ...notation.errors import InputError
 from .locales import month_numbers, on_24_hours, plain_days
 from .members import Member
-from ..containers.files import marked_encoding
+from ..containers.files import text_blocks
 from ..containers.records import Numbered
 
 # %% ../../../nbs/02_reading/40_archives/20_chat_lines.ipynb #c078938c
@@ -160,9 +160,9 @@ def _channel(path: PurePath) -> str:
 
 def _irc_lines(member: Member) -> list[str]:
     """Each client sent its own encoding, so one line that is not UTF-8 says nothing of the next."""
-    if member.encoding or marked_encoding(member.source.head):
+    if member.source.encoding(member.encoding):
         return member.text().split("\n")
-    return [line.decode(errors="replace") for line in member.source.read().splitlines()]
+    return "".join(text_blocks(member.source, "utf-8", [], "replace")).split("\n")
 
 
 def _stamped(member: Member) -> Iterator[tuple[int, Any, Any]]:

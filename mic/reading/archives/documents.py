@@ -136,7 +136,7 @@ def xes(member: Member) -> Iterator[Numbered]:
     """The events of a process log, each numbered by the line of its trace."""
     source = member.source
     source.check_start()
-    blocks = text_blocks(source, source.encoding(member.encoding))
+    blocks = text_blocks(source, member.encoding, member.notes)
     for tags, line, fields in elements(
         blocks, source.name, lambda tags: tags[1:] in (("trace",), ("event",))
     ):

@@ -20,6 +20,7 @@ from typing import Any
 from .members import Member
 from ..containers.files import text_blocks
 from ..containers.records import Numbered
+from ..tables.own_words import without_quotations
 from ..tables.recorded import without_markup
 
 # %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #80d46ade
@@ -29,10 +30,10 @@ _PATCH = r"(?!From \w+ Mon Sep 17 00:00:00 2001)"  # git's line, in a patch that
 
 def _messages(member: Member) -> Iterator[tuple[int, str]]:
     """The text of each, and its line. Bytes that are not in the file's encoding are kept."""
-    encoding = member.source.encoding(member.encoding)
+    encoding = member.source.encoding(member.encoding) or "utf-8"
     parts: list[str] = []
     start, line, rest = None, 1, ""
-    for block in chain(text_blocks(member.source, encoding, "surrogateescape"), [None]):
+    for block in chain(text_blocks(member.source, encoding, [], "surrogateescape"), [None]):
         text = rest + (block or "")
         start = start or re.compile(
             rf"(?<=\n){_PATCH * bool(re.match(_PATCH, text))}(?={POSTMARK})"
@@ -130,9 +131,6 @@ def _time(written: str, postmark: str, member: Member) -> str:
 
 # %% ../../../nbs/02_reading/40_archives/30_mail.ipynb #97ca37f7
 _REPLY_PREFIX = r"(?i)\b(re|aw|sv|antw|odp|rif|res)(\[\d+\])? ?: *"
-_NOT_OWN = (
-    r"(?ms)^(-- ?|_{20,}|-+ ?Original Message ?-+|-+ next part -+)$.*|^[^\n]*:\n+(?=>)|^ *>[^\n]*"
-)
 
 
 def _ids(value: str) -> list[str]:
@@ -170,7 +168,7 @@ def mail(member: Member) -> Iterator[Numbered]:
         shown = {
             x: _decoded(headers.get(x.lower(), "")) for x in ("Subject", "To", "Cc", "List-Id")
         }
-        own_words, (name, address) = re.sub(_NOT_OWN, "", body).strip(), _sender(headers)
+        own_words, (name, address) = without_quotations(body), _sender(headers)
         yield (
             line,
             shown

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
-from ..containers.files import Source, to_utf8
+from ..containers.files import Source, read_utf8
 from ..containers.records import json_values
 
 # %% ../../../nbs/02_reading/40_archives/15_members.ipynb #216dd852
@@ -31,8 +31,7 @@ class Member:
 
     def text(self, source: Source | None = None) -> str:
         """All of it, or of another file."""
-        source = source or self.source
-        return to_utf8(source.read(), source.name, self.encoding, self.notes).decode()
+        return read_utf8(source or self.source, self.encoding, self.notes).decode()
 
     def values(self, source: Source | None = None) -> list[tuple[int, Any]]:
         """Its JSON with the lines, after any `window.name =` that makes a script of it."""

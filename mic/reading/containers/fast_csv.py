@@ -7,57 +7,17 @@ __all__ = ['read_regular']
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...notation.compiled import Integers, compiled
 from .headers import TableLayout
 
-# %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #625b54b1
-@compiled
-def _number(data: Integers, offsets: Integers, slots: int, codes: Integers) -> Integers:
-    """Number the distinct strings. Return the first row of each, or nothing if `slots` are too few."""
-    table, firsts, count = np.full(slots, -1, np.int32), np.empty(slots // 2, np.int64), 0
-    pool, starts = np.empty(len(data), np.uint8), np.zeros(slots // 2 + 1, np.uint32)
-    for row in range(len(codes)):
-        low, high, key = np.uint32(offsets[row]), np.uint32(offsets[row + 1]), np.uint32(2166136261)
-        for at in range(low, high):
-            key = np.uint32((key ^ data[at]) * 16777619)
-        slot = (key ^ (key >> 15)) & (slots - 1)
-        while table[slot] >= 0:
-            start = starts[table[slot]]
-            same = starts[table[slot] + 1] - start == high - low
-            for at in range(high - low if same else 0):
-                if pool[start + at] != data[low + at]:
-                    same = False
-                    break
-            if same:
-                break
-            slot = (slot + 1) & (slots - 1)
-        if table[slot] < 0:
-            if count == len(firsts):
-                return firsts[:0]
-            table[slot], firsts[count], starts[count + 1] = count, row, starts[count] + high - low
-            for at in range(high - low):
-                pool[starts[count] + at] = data[low + at]
-            count += 1
-        codes[row] = table[slot]
-    return firsts[:count]
-
-
-def _categories(column: Any) -> pd.Series:
-    strings = column.combine_chunks()
-    _, offsets, data = strings.buffers()
-    arrays = np.frombuffer(data, np.uint8), np.frombuffer(offsets, np.int32)[strings.offset :]
-    codes, slots = np.empty(len(strings), np.int32), 1 << 12
-    while not len(firsts := _number(*arrays, slots, codes)):
-        slots *= 4
-    return pd.Series(
-        pd.Categorical.from_codes(codes, strings.take(firsts).to_pandas(), validate=False),
-        copy=False,
-    )
-
 # %% ../../../nbs/02_reading/30_containers/45_fast_csv.ipynb #96d16945
+def _categories(column: Any) -> pd.Series:
+    coded = column.combine_chunks().dictionary_encode()
+    codes, labels = coded.indices.to_numpy(), coded.dictionary.to_pandas()
+    return pd.Series(pd.Categorical.from_codes(codes, labels, validate=False), copy=False)
+
+
 def read_regular(
     body: memoryview, layout: TableLayout, separator: str, time_type: str, decimal: str
 ) -> dict[str, pd.Series] | None:

@@ -25,7 +25,7 @@ def _is_empty(column: pd.Series, role: str) -> np.ndarray:
     if role != "cascade":
         return is_missing(column, role)
     codes, cells = distinct_cells(column)
-    empty = [as_list([cell]) == [] or (isinstance(cell, str) and cell == "[]") for cell in cells]
+    empty = [x.strip() in ("", "[]") if type(x) is str else not as_list([x]) for x in cells]
     return np.array(empty, bool)[codes]
 
 
@@ -38,7 +38,7 @@ def _use_spares(table: Table, role: str) -> None:
     left = np.arange(len(values))
     for column in [table.columns[role], *spares]:
         part = column.iloc[left]
-        if (filled := ~_is_empty(part, role)).any():
+        if part.notna().any() and (filled := ~_is_empty(part, role)).any():
             values[left[filled]] = part.to_numpy(object)[filled]
             used.append(str(column.name))
             left = left[~filled]

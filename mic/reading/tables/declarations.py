@@ -41,6 +41,7 @@ class Export(NamedTuple):
     events: str = ".*"  # a pattern for the kinds that are events
     strip: dict[str, str] = {}  # by role, a pattern for what to take out of its cells
     markup: bool = False  # whether its text is HTML
+    signed: bool = False  # whether it ends in signatures
 
     def words(self, kind: str) -> str | None:
         """The role whose text the tags of this `kind` are found in; None if they have fields of their own."""

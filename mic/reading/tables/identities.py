@@ -69,10 +69,10 @@ def by_lasting_id(
 
 # %% ../../../nbs/02_reading/10_tables/23_identities.ipynb #ab8caf17
 def copies(
-    posts: Any, users: Integers, cascades: Integers, times: Floats, *, versions: Any = None
+    post: Integers, users: Integers, cascades: Integers, times: Floats, *, versions: Any = None
 ) -> Any:
     """Which events are further copies of another, or later `versions` of it."""
-    post, found = pd.factorize(posts)[0], np.zeros(len(times), bool)
+    found = np.zeros(len(times), bool)
     order = np.lexsort([times, cascades, users, post])
     same = [np.diff(key[order]) == 0 for key in (post, users, cascades)]
     again = np.diff(times[order]) < 1
@@ -82,24 +82,29 @@ def copies(
     return found & (post >= 0)
 
 # %% ../../../nbs/02_reading/10_tables/23_identities.ipynb #6a2a1b33
-def _parents(recorded: dict[str, Any]) -> Any:
-    post, answers = recorded["post"], pd.Series(recorded["answers"], dtype=object)
-    if "alias" in recorded:
-        names = pd.DataFrame({"alias": recorded["alias"], "post": post}, dtype=object)
-        names = names.dropna().drop_duplicates().drop_duplicates("alias", keep=False)
+def _numbered(recorded: dict[str, Any], size: int) -> tuple[dict[str, Integers], Any]:
+    """Each row's own ids and those that it names, as positions among all ids; and the ids, sorted."""
+    roles = ("post", "alias", "answers", "root")
+    spelled = np.concatenate([recorded.get(role, np.full(size, None)) for role in roles])
+    codes, ids = pd.factorize(spelled, sort=True)
+    return dict(zip(roles, np.split(codes, len(roles)), strict=True)), ids
+
+
+def _parents(numbers: dict[str, Integers]) -> Integers:
+    post, answers = numbers["post"], pd.Series(numbers["answers"])
+    if (named := (numbers["alias"] >= 0) & (post >= 0)).any():
+        names = pd.DataFrame({"alias": numbers["alias"], "post": post})[named]
+        names = names.drop_duplicates().drop_duplicates("alias", keep=False)
         known = answers.map(names.set_index("alias")["post"])
-        known = known.fillna(known.groupby(post).transform("first"))  # what any copy knows
-        answers = known.astype(object).where(known.notna(), answers)
-    return np.where(answers.isna() | (answers.to_numpy() == post), None, answers.to_numpy())
+        of_copies = known.groupby(np.where(post >= 0, post, np.nan)).transform("first")
+        answers = known.fillna(of_copies).fillna(answers).astype(int)
+    return np.where(answers == post, -1, answers)
 
 
-def _chains(recorded: dict[str, Any], answers: Any) -> Any:
+def _chains(numbers: dict[str, Integers], ids: Any, titles: Any) -> Any:
     """The label of each post's chain of replies, or None for posts of other sources."""
-    size, titles = len(answers), recorded.get("title")
-    codes, ids = pd.factorize(
-        np.concatenate([recorded["post"], answers, recorded["root"]]), sort=True
-    )
-    post, links = codes[:size], codes[size:]
+    post, answers, root = (numbers[role] for role in ("post", "answers", "root"))
+    size, links = len(post), np.append(answers, root)
     post = np.where(post >= 0, post, len(ids) + np.arange(size))
     ids = np.append(ids, [f"row {i + 1}" for i in range(size)] if (post >= len(ids)).any() else [])
     ends = np.array([np.tile(post, 2), links])[:, links >= 0]
@@ -109,11 +114,11 @@ def _chains(recorded: dict[str, Any], answers: Any) -> Any:
     order = np.lexsort([below, chain])
     tops = ids[order[np.unique(chain[order], return_index=True)[1]]][chain[post]]
     if titles is not None:
-        order = np.lexsort([post, below[post], np.isin(codes[size : 2 * size], post)])
+        order = np.lexsort([post, below[post], np.isin(answers, post)])
         names = pd.Series(titles[order], tops[order]).dropna()
         names = told_apart(names[~names.index.duplicated()])
         return np.where(pd.notna(titles), names.reindex(tops), tops)
-    return np.where(pd.notna(recorded["root"]), tops, None)
+    return np.where(root >= 0, tops, None)
 
 # %% ../../../nbs/02_reading/10_tables/23_identities.ipynb #2b00aea0
 def fill_shares(table: Table) -> None:
@@ -127,33 +132,42 @@ def fill_shares(table: Table) -> None:
         recorded["text"] = recorded["text"][rows]
 
 
+def _coded(codes: Integers, labels: Any) -> pd.Series:
+    used = np.bincount(codes + 1, minlength=len(labels) + 1)[1:] > 0
+    codes = np.append(used.cumsum() - 1, -1)[codes]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(labels[used], object)))
+
+
 def adopt_record(table: Table) -> None:
     """Make columns of the recorded threads, ids and parents, as if they had been asked for."""
     recorded, chosen, nothing = table.recorded, table.chosen, np.full(len(table.rows), None)
     taken, found = {*chosen.carried, *chosen.declined}, {}
-    answers = _parents(recorded) if "answers" in recorded else nothing
+    numbers, ids = _numbered(recorded, len(nothing))
+    numbers["answers"] = answers = _parents(numbers)
     threads = recorded.get("thread", nothing)
-    if "title" in recorded or ("root" in recorded and pd.notna(answers).any()):
-        threads = np.where(pd.notna(threads), threads, _chains(recorded, answers))
+    if "title" in recorded or ("root" in recorded and (answers >= 0).any()):
+        threads = np.where(pd.notna(threads), threads, _chains(numbers, ids, recorded.get("title")))
     if "title" in recorded and "cascade" in chosen.defaults:
         table.columns["cascade"] = table.columns["cascade"].mask(
             pd.notna(recorded["title"]), threads
         )
-    posts = pd.DataFrame({"thread": threads, "post": recorded.get("post", np.arange(len(threads)))})
-    if "item=" not in taken and posts.dropna().drop_duplicates()["thread"].duplicated().any():
-        found["item="] = threads
-    if not taken & {"id=", "parent="} and pd.notna(answers).any():
-        found |= {"id=": recorded["post"], "parent=": answers}
+    thread, names = pd.factorize(threads)
+    post = numbers["post"] if "post" in recorded else np.arange(len(thread))
+    posts = pd.DataFrame({"thread": thread, "post": post})[(thread >= 0) & (post >= 0)]
+    if "item=" not in taken and posts.drop_duplicates()["thread"].duplicated().any():
+        found["item="] = _coded(thread, names)
+    if not taken & {"id=", "parent="} and (answers >= 0).any():
+        found |= {"id=": _coded(numbers["post"], ids), "parent=": _coded(answers, ids)}
     if "text" in recorded:
-        found["text="] = recorded["text"]
+        found["text="] = pd.Series(recorded["text"], dtype=object)
     for role, values in found.items():
         chosen.carried[role] = role.rstrip("=")
         chosen.defaults.add(role)
-        table.columns[role] = pd.Series(values, name=chosen.carried[role], dtype=object)
+        table.columns[role] = values.rename(chosen.carried[role])
     if found.keys() - {"text="}:
         what = " and ".join(
             x for role, x in (("item=", "threads"), ("id=", "replies")) if role in found
         )
         table.notes.append(f"{table.source}: the {what} are those that the export records.")
     wanted = ("account", "person", "bot", "room", *["post", "alias"] * ("id=" not in taken))
-    table.recorded = {role: recorded[role] for role in wanted if role in recorded}
+    table.recorded = {x: numbers.get(x, recorded[x]) for x in wanted if x in recorded}

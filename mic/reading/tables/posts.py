@@ -100,12 +100,14 @@ def _count(table: Table, role: str, marked: Any, what: str, advice: str = "") ->
         )
 
 # %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #d4a4b953
-def _as_ids(table: Table, role: str, spelled: Iterable[Any]) -> tuple[pd.Index, dict[Any, int]]:
-    """The distinct ids that are `spelled`, and the position of each spelling; -1 for None."""
-    texts: list[Any] = sorted(set(spelled) - {None})
+def _as_ids(table: Table, role: str, spelled: list[Any]) -> tuple[Integers, pd.Index]:
+    """The position of each spelling among the distinct ids, or -1 for None; and those ids."""
+    codes, texts = pd.factorize(np.array(spelled, object))
     as_text = not table.from_file and any(isinstance(cell, str) for cell in table.columns[role])
-    ids = sorted(map(int, texts)) if not as_text and all(map(_WHOLE.fullmatch, texts)) else texts
-    return pd.Index(ids), {str(label): i for i, label in enumerate(ids)} | {None: -1}
+    whole = not as_text and all(map(_WHOLE.fullmatch, texts))
+    ids = pd.Index(list(map(int, texts)) if whole else texts.tolist())
+    order = ids.argsort()
+    return np.append(order.argsort(), -1).astype(np.int32)[codes], ids[order]
 
 
 def _own_spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
@@ -120,8 +122,8 @@ def _own_spellings(table: Table, role: str) -> tuple[Integers, list[Any]]:
 def _read_items(table: Table) -> tuple[Integers, pd.Index]:
     """Each row's position among the items, or -1; and their labels."""
     codes, own = _own_spellings(table, "item=")
-    items, position = _as_ids(table, "item=", own)
-    index = np.array([position[text] for text in own], np.int32)[codes]
+    position, items = _as_ids(table, "item=", own)
+    index = position[codes]
     advice = "They count as one thread in each cascade."
     _count(table, "item=", index < 0, "name no item", advice)
     return index, items
@@ -133,10 +135,11 @@ def _read_replies(table: Table) -> Replies:
     parent_codes, parents = np.full(len(codes), -1), [None]
     if "parent=" in table.columns:
         parent_codes, parents = _spellings(table, "parent=")
-    known = set(own)
-    parents = [text if not text or text in known else _unfloated(text) for text in parents]
-    ids, position = _as_ids(table, "id=", known.union(parents))
-    post, answers = (np.array([position[x] for x in found], np.int32) for found in (own, parents))
+    if "parent=" not in table.chosen.defaults:
+        known = set(own)
+        parents = [text if not text or text in known else _unfloated(text) for text in parents]
+    positions, ids = _as_ids(table, "id=", own + parents)
+    post, answers = np.split(positions, [len(own)])
     return Replies(ids, post[codes], answers[parent_codes])
 
 # %% ../../../nbs/02_reading/10_tables/24_posts.ipynb #96a7aeb3

@@ -7,6 +7,7 @@ __all__ = ['stripped', 'without_markup', 'take_record']
 import html
 import re
 from collections import Counter
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 from unicodedata import normalize
@@ -17,7 +18,8 @@ import pandas as pd
 from .columns import Table
 from .declarations import RECORD, TAG_KINDS, Export, pieces, plain_name
 from .frames import LISTS
-from .identifiers import is_rounded, spell_id
+from .identifiers import NOTHING, is_rounded, spell_id
+from .own_words import without_signatures
 from .tags import as_list
 
 # %% ../../../nbs/02_reading/10_tables/21_recorded.ipynb #ee8d66d0
@@ -37,7 +39,7 @@ def _texts(column: pd.Series, pattern: str | None) -> np.ndarray:
         cell = cell[0] if type(cell) is list and len(cell) == 1 else cell
         if cell is None or type(cell) is int:
             return None if cell is None else str(cell)
-        if type(cell) is str and len(cell) > 4 and cell.isalnum() and not pattern:
+        if type(cell) is str and cell.isalnum() and not pattern and cell.lower() not in NOTHING:
             return cell
         if isinstance(cell, LISTS) or (type(cell) is str and cell.startswith("[")):
             cell = cell if (items := as_list(cell)) is None else (items or [None])[0]
@@ -48,6 +50,10 @@ def _texts(column: pd.Series, pattern: str | None) -> np.ndarray:
 
     cells, texts = column.to_numpy(object), np.full(len(column), None)
     filled = pd.notna(cells)
+    with suppress(TypeError):  # the commonest case, of ids that are all digits
+        given = cells[filled].tolist()
+        if not pattern and "".join(given).isdecimal() and all(given):
+            return np.where(filled, cells, None)
     texts[filled] = list(map(text, cells[filled]))
     return texts
 
@@ -55,10 +61,11 @@ def _texts(column: pd.Series, pattern: str | None) -> np.ndarray:
 def _words(column: pd.Series) -> np.ndarray:
     """The cells as they were written, or None. A list stands for its first item."""
     cells = column.to_numpy(object, copy=True)
-    for row in np.flatnonzero(filled := pd.notna(cells)):
-        if type(cell := cells[row]) is not str:
-            cell = "".join(map(str, (as_list([cell]) or ())[:1]))
-        cells[row] = cell or None
+    filled = pd.notna(cells)
+    cells[filled] = [
+        (x if type(x) is str else "".join(map(str, (as_list([x]) or ())[:1]))) or None
+        for x in cells[filled]
+    ]
     cells[~filled] = None
     return cells
 
@@ -113,6 +120,9 @@ def _drop_notices(table: Table, export: Export, kinds: np.ndarray) -> None:
 def _take_words(table: Table, export: Export, fields: dict[str, pd.Series]) -> None:
     """The text of each post, for the log and for finding tags in."""
     chosen, size = table.chosen, len(table.rows)
+    if export.signed and "text" in fields:
+        own = without_signatures(fields["text"].fillna("").tolist())
+        fields["text"] = pd.Series(own, dtype=object)
 
     @cache
     def words(role: str, plain: bool) -> np.ndarray:

@@ -72,9 +72,10 @@ def _number_pattern(mark: str) -> str:
 
 def _plain_numbers(table: Table, text: pd.Series, decimal: str | None) -> pd.Series | None:
     """`text` without grouping marks and with decimal points, or None if it does not hold numbers."""
-    text = text.str.replace("−", "-")
-    if not any(text.iloc[:100].str.fullmatch(_number_pattern(mark)).mean() >= 0.5 for mark in ".,"):
+    head = text.iloc[:100].str.replace("−", "-")
+    if not any(head.str.fullmatch(_number_pattern(mark)).mean() >= 0.5 for mark in ".,"):
         return None
+    text = text.str.replace("−", "-")
     fits = {
         mark: text.str.fullmatch(_number_pattern(mark)).to_numpy(bool) for mark in decimal or ".,"
     }

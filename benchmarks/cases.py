@@ -1,5 +1,6 @@
 """What is timed. Each function prepares its work, which is not timed, and returns it as a `Case`."""
 
+import json
 import os
 import pickle
 import subprocess
@@ -242,6 +243,39 @@ def write_table(path: Path, dates: bool, count: int) -> Case:
         pd.DataFrame(columns).to_csv(path, index=False)
 
     return Case(write, once=True)
+
+
+def write_tweets(path: Path, count: int) -> Case:
+    """JSON Lines as twarc flattens them, with up to three hashtags; two in five are replies."""
+
+    def tweet(number: int, rng: np.random.Generator) -> dict[str, Any]:
+        own, author = str(177 * 10**16 + number), str(rng.zipf(1.3) % 20_000)
+        tags = [f"tag{tag % 500}" for tag in rng.zipf(1.5, rng.integers(4))]
+        parent = str(int(own) - rng.integers(1, 100)) if rng.random() < 0.4 else None
+        return {
+            "id": own,
+            "created_at": f"{np.datetime64(1_710_000_000 + 7 * number, 's')}.000Z",
+            "author_id": author,
+            "author": {"id": author, "username": f"user{author}", "name": "Some One"},
+            "text": " #".join([f"some words about thing number {number}", *tags]),
+            "entities": {"hashtags": [{"start": 1, "end": 5, "tag": tag} for tag in tags]},
+            "conversation_id": parent or own,
+            "referenced_tweets": [{"type": "replied_to", "id": parent}] if parent else [],
+        }
+
+    def write() -> None:
+        rng = np.random.default_rng(0)
+        with path.open("w") as file:
+            file.writelines(f"{json.dumps(tweet(number, rng))}\n" for number in range(count))
+
+    return Case(write, once=True)
+
+
+def read_tweets(path: Path, text: bool | None) -> Case:
+    """By mic with or without their `text`, or for None by pandas."""
+    if text is None:
+        return Case(lambda: pd.read_json(path, lines=True))
+    return Case(lambda: mic.read_events(path, text=None if text else False))
 
 
 def read(path: Path, options: dict[str, Any] | None) -> Case:

@@ -207,6 +207,16 @@ def reading(run: Run) -> None:
             name: seconds(run.watch.measure(cases.read, path, x)) for name, x in readers.items()
         }
         run.page.add("reading", {"File": f"{rows:,} rows, times as {kind}"} | times)
+    path, count = run.folder / "tweets.jsonl", round(500_000 * run.size)
+    run.watch.measure(cases.write_tweets, path, count)
+    for name, text in {
+        "`mic.read_events`": True,
+        "with `text=False`": False,
+        "`pandas.read_json`": None,
+    }.items():
+        found = run.watch.measure(cases.read_tweets, path, text)
+        row = {f"{count:,} tweets, {path.stat().st_size / 1e6:,.0f} MB of JSON Lines": name}
+        run.page.add("tweets", row | {"Time": seconds(found), "Peak memory": gigabytes(found)})
 
 
 def waits(run: Run) -> None:

@@ -38,11 +38,8 @@ def _style(stamp: re.Match[str]) -> tuple[Any, ...]:
 
 
 def _chat_name(path: PurePath) -> str:
-    return (
-        (path.parent if path.stem == "_chat" and path.parent.name else path)
-        .name.removesuffix(".zip")
-        .removesuffix(".txt")
-    )
+    named = path.parent if path.stem == "_chat" and path.parent.name else path
+    return re.sub(r"(?i)(\.txt)?(\.zip)?$", "", named.name)
 
 
 _DELETED = re.compile(

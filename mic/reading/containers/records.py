@@ -76,7 +76,10 @@ def _collect(
                 cells = cells if role == also else _single(cells, here)
             elif main != "time":
                 if main in settled:
-                    cells = np.where(settled[main], None, _objects(cells)).tolist()
+                    cells = [
+                        None if done else x
+                        for done, x in zip(settled[main].tolist(), cells, strict=True)
+                    ]
                 if keys := _hashable(cells):
                     cells = list(map(seen.setdefault, keys, cells))
                     if f"{main} 2" in paths:

@@ -6,6 +6,7 @@ __all__ = ['TAG_KINDS', 'RECORD', 'plain_name', 'pieces', 'Export']
 # %% ../../../nbs/02_reading/10_tables/01_declarations.ipynb #8ea3bd99
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 # %% ../../../nbs/02_reading/10_tables/01_declarations.ipynb #776e5ded
@@ -16,6 +17,7 @@ RECORD = (
 )
 
 
+@lru_cache(4096, typed=True)
 def plain_name(name: Any) -> str:
     """A column's name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", str(name).casefold())

@@ -53,7 +53,8 @@ def _texts(column: pd.Series, pattern: str | None) -> np.ndarray:
     with suppress(TypeError):  # the commonest case, of ids that are all digits
         given = cells[filled].tolist()
         if not pattern and "".join(given).isdecimal() and all(given):
-            return np.where(filled, cells, None)
+            texts[filled] = cells[filled]
+            return texts
     texts[filled] = list(map(text, cells[filled]))
     return texts
 

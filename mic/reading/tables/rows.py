@@ -120,7 +120,7 @@ def _by_time(times: Floats, sequences: Any) -> tuple[Integers, bool]:
 
 def _changes(keys: list[Any]) -> Any:
     """Which rows differ from the one before, in any of the `keys`."""
-    return np.logical_or.reduce([np.diff(key, prepend=np.nan) != 0 for key in keys])
+    return np.logical_or.reduce([np.append(True, key[1:] != key[:-1])[: len(key)] for key in keys])
 
 
 def _differences(table: Table, posts: Posts | None) -> list[Any]:
@@ -132,7 +132,8 @@ def _differences(table: Table, posts: Posts | None) -> list[Any]:
 def _in_order(arrays: Arrays, differences: list[Any]) -> tuple[Integers, Any]:
     """The rows in the order of their events, and which of them repeat another."""
     rows, chronological = _by_time(arrays["times"], arrays.get("sequence_index"))
-    same = np.diff(arrays["times"][rows]) == 0
+    times = arrays["times"][rows]
+    same = times[1:] == times[:-1]
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))[: len(rows)]
     ties = {name: values[rows[tied]] for name, values in arrays.items()}
     names = ("id", "item", "cascade_index", "user_index", "times", "sequence_index")

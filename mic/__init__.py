@@ -33,9 +33,9 @@ _MODULES = {
     "simulator.simulation": "simulate",
     "simulator.synthetic": "synthetic_model",
     "theory.stationary": "stationary_rates stable_states",
-    "theory.expectations": "expected_counts expected_intensity",
+    "theory.expectations": "expected_intensity",
     "theory.variances": "moments",
-    "theory.forecasting": "forecast compare_forecasts",
+    "theory.forecasting": "forecast expected_counts compare_forecasts",
     "theory.next_event": "predict_next",
     "evidence.scores.backtesting": "backtest",
     "evidence.scores.next_scores": "score_next",
@@ -154,10 +154,13 @@ if TYPE_CHECKING:
         spontaneous_share as spontaneous_share,
     )
     from mic.theory.expectations import (
-        expected_counts as expected_counts,
         expected_intensity as expected_intensity,
     )
-    from mic.theory.forecasting import compare_forecasts as compare_forecasts, forecast as forecast
+    from mic.theory.forecasting import (
+        compare_forecasts as compare_forecasts,
+        expected_counts as expected_counts,
+        forecast as forecast,
+    )
     from mic.theory.next_event import predict_next as predict_next
     from mic.theory.stationary import (
         stable_states as stable_states,

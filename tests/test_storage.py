@@ -63,7 +63,7 @@ def test_format_3_adds_covariates():
     }
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_pooled_model_opens_whole(version):
     model = mic.load(FIXTURES / f"format-{version}.mic")
     assert model.baseline.tolist() == [[0.1, 0.2], [0.3, 0.0]]
@@ -77,7 +77,10 @@ def test_a_pooled_model_opens_whole(version):
     assert model.report.objective == (-12.5, -10.0) and model.report.warnings == ("careful",)
     assert model.report.settings["shrinkage"] == {"habit": [1, 2, 3]}
     assert model.report.scores["term"].tolist() == ["habit"]
-    assert {name: np.asarray(x).tolist() for name, x in vars(model.pooled).items()} == POOLED
+    sizes = {"post_size": [2.5, 1, 1.5] if version == 4 else [1, 1, 1]}
+    assert {
+        name: np.asarray(x).tolist() for name, x in vars(model.pooled).items()
+    } == POOLED | sizes
 
 
 def test_format_1_opens_whole():

@@ -162,7 +162,8 @@ class Findings:
 
     @property
     def co_shares(self) -> pd.DataFrame:
-        """The pairs that make the `clusters`, in no order within a pair.
+        """The pairs that make the `clusters`, in no order within a pair; and then as `cluster` 0, the
+        10,000 others that most often came to an item within a minute, among users with three items.
 
         `coortweet_10s` counts their pairs of events on one item within 10 seconds. `toolkit_60s` counts
         one user's events that the other matches within 60, in the direction that gives more.

@@ -102,11 +102,16 @@ def about_clusters(found: Coordination, unit: str | None) -> list[str]:
         found.members.query("supported"),
         lag_in_words(MEETINGS.gaps[-1] * found.second, unit),
     )
-    what = f"post the same items within {within} more often than their activity and the items' bursts explain"
+    what = f"post the same items within {within} more often than their activity, their quickness and the items' bursts explain"
     if members.empty:
-        return [f"No set of users is found to {what}. {found.note}".strip()]
-    met = found.meetings.query("cluster == 1")
-    gap, items = met["gap"].median(), counted(met["room"][met["close"]].nunique(), "item")
+        most = found.pairs["items"].max() if len(found.pairs) else 0
+        seen = f"The closest pair does so on {counted(most, 'item')}" if most else "No pair does so"
+        return [
+            f"No set of users is found to {what}. Two usual accounts would have shown from about "
+            f"{found.needed} such items, unless one always came first. {seen}. {found.note}".strip()
+        ]
+    met = found.meetings.query("cluster == 1 and close")
+    gap, items = met["gap"].median(), counted(met["room"].nunique(), "item")
     apart = f"{lag_in_words(gap, unit)} apart" if gap else "at the same instant"
     return [
         f"In {counted(members['cluster'].nunique(), 'cluster')}, {len(members):,} users {what}. The "

@@ -160,7 +160,7 @@ class PooledFamily:
         self.records = {"pooled": pooled} | {term.name: term for term in model.added_terms}
         self.pace, self.tick = Pace(model.rhythm, pooled.pace), pooled.tick
         shared = pooled.band_edges, pooled.taste, pooled.present, pooled.own_interaction
-        self.common = Common(self.pace, pooled.slow, self.tick, *shared)
+        self.common = Common(self.pace, pooled.slow, self.tick, *shared, pooled.post_size)
         on_model = {name: getattr(model, name) for name in ("baseline", "kernel", "interaction")}
         self._every = as_terms(pooled, model.added_terms, influence=model.weights[0], **on_model)
         self.terms: Sequence[Term] = [term for term in self._every if term.active]
@@ -210,6 +210,7 @@ class PooledFamily:
             lambda term: term.for_users(rows, factors),
             pace=Pace(self.pace.rhythm, self.pace.personal[rows]),
             taste=self.common.taste[rows],
+            post_size=self.common.post_size[rows],
             present=self.common.present[rows] * factors,
         )
 

@@ -74,6 +74,7 @@ class Parameters:
     unit: str | None  #: "s" when rates are per second
     candidates: sparse.csr_array | None  #: the edges that the fit could use; None for all pairs
     report: FitReport | None
+    basis: Any = None  #: the fitted model of which this is a scenario; it is not saved
 
     def __init__(
         self,
@@ -216,12 +217,15 @@ class Model(Derived):
     def replace(self, **changes: Any) -> Self:
         """A copy with some of the constructor's arguments changed. It drops the fit's report."""
         arguments: dict[str, Any] = {**self._arguments(), "report": None, **changes}
-        return type(self)(**arguments)
+        changed = type(self)(**arguments)
+        if changed.report is None:
+            changed.__dict__["basis"] = self.basis if self.report is None else self
+        return changed
 
     def with_report(self, report: FitReport) -> Self:
         """The same parameters with another report."""
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, report=report)
+        twin.__dict__.update(self.__dict__, report=report, basis=None)
         return twin
 
     def including(self, *logs: Any) -> Self:

@@ -46,8 +46,11 @@ class Pooled:
     network_by_taste: float = 0.0
     slow: float = 0.0  #: bins that start at this lag or later follow the user's pace
     tick: float = 0.0  #: of the clock; simulated times are rounded up to it
+    post_size: Any = None  #: [user + 1], the mean number of events in one post; by default 1
 
     def __post_init__(self) -> None:
+        if self.post_size is None:
+            self.__dict__["post_size"] = np.ones(len(self.present))
         for field in fields(self):
             self.__dict__[field.name] = _checked(field.name, getattr(self, field.name))
         _check_shapes(self)
@@ -88,6 +91,8 @@ def _checked(name: str, value: Any) -> Any:
         raise InputError(f"Every entry of {name} must be finite and not negative.")
     if name.endswith("by_taste") and np.any(checked > 1):
         raise InputError(f"{name} is a share: it cannot be above 1.")
+    if name == "post_size" and np.any(checked < 1):
+        raise InputError("post_size counts the events of a post: it cannot be below 1.")
     if name in ("taste", "own_interaction") and not np.allclose(checked.sum(axis=-1), 1):
         raise InputError(f"Each row of {name} must sum to 1.")
     return checked
@@ -98,6 +103,7 @@ def _check_shapes(pooled: Pooled) -> None:
     shapes: dict[str, tuple[int, ...]] = {
         "pace": (rows, pooled.pace.shape[-1]),
         "present": (rows,),
+        "post_size": (rows,),
         "common_baseline": (width,),
         "arrival": (len(pooled.crowd_edges),),
         "transitions": (len(pooled.transitions) and len(pooled.latest_edges) - 1, width, width),
@@ -165,7 +171,11 @@ def as_arguments(terms: Iterable[Term], common: Common) -> dict[str, Any]:
     if common.own_interaction is not None:
         values |= {"band_edges": common.band_edges, "own_interaction": common.own_interaction}
     on_model = {name: values.pop(name) for name in _ON_MODEL if name in values}
-    values |= {"pace": common.pace.personal, "present": common.present}
+    values |= {
+        "pace": common.pace.personal,
+        "present": common.present,
+        "post_size": common.post_size,
+    }
     pooled = Pooled.build(common.taste, slow=common.slow, tick=common.tick, **values)
     return on_model | {"pooled": pooled, "added_terms": added}
 

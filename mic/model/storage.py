@@ -74,7 +74,7 @@ def _decode(value: Any) -> Any:
     return _TEXT_TYPES[tag][1](content)
 
 # %% ../../nbs/04_model/90_storage.ipynb #a062869b
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _inherit(draft: Path, target: Path) -> None:

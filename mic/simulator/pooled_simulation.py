@@ -88,24 +88,29 @@ def _propose(
                     paced and rng.random() * peaks[user] >= pace
                 ):
                     continue
+                size = table.post_size[user]
+                if size > 1 and rng.random() * size >= 1:
+                    continue
                 if tick:
                     time = window[0] + math.ceil((time - window[0]) / tick) * tick
                 if user == source and copies == 1:
                     soonest = min(soonest, time)
-                if rng.random() < ways[kind, 3]:
-                    cascade = pick(palettes[int(ways[kind, 5]), user], rng.random())
-                else:
-                    cascade = pick(rules[int(ways[kind, 4]), seen], rng.random())
                 since = now if guard == IF_LATEST else -np.inf if guard == IF_NEW else np.inf
-                child = time, float(user), float(cascade), float(parent), ways[kind, 7], since
-                heapq.heappush(proposals, child + (float(thread[0] if stays else -1),))
+                rest = float(parent), ways[kind, 7], since, float(thread[0] if stays else -1)
+                post = float(len(proposals))
+                for _ in range(1 + rng.poisson(size - 1)):
+                    if rng.random() < ways[kind, 3]:
+                        cascade = pick(palettes[int(ways[kind, 5]), user], rng.random())
+                    else:
+                        cascade = pick(rules[int(ways[kind, 4]), seen], rng.random())
+                    heapq.heappush(proposals, (time, float(user), float(cascade)) + rest + (post,))
 
 # %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #9e55cc95
 @inlined
 def _as_array(rows: list[Any]) -> Floats:
-    array = np.empty((len(rows), 7))
+    array = np.empty((len(rows), 8))
     for i, row in enumerate(rows):
-        for j in range(7):
+        for j in range(8):
             array[i, j] = row[j]
     return array
 
@@ -121,7 +126,7 @@ def _first_proposals(
     copies: int,
 ) -> Floats:
     """The children of the events of `past` at the positions `felt`, for `copies` runs at once."""
-    proposals, (times, users, cascades, shares) = [(0.0,) * 7][:0], past
+    proposals, (times, users, cascades, shares) = [(0.0,) * 8][:0], past
     index, births, openers = threads
     for i in felt:
         event = times[i], np.int64(users[i]), np.int64(cascades[i]), i
@@ -144,7 +149,7 @@ def _run(
     most: int,
 ) -> Floats:
     """Settle proposals in time order. Stop once there are more than `most` events."""
-    heap = [(row[0], row[1], row[2], row[3], row[4], row[5], row[6]) for row in first]
+    heap = [(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7]) for row in first]
     heapq.heapify(heap)
     events, ties = heap[:0], np.zeros(len(latest))
     known, births = len(past[0]) - 1, list(threads[1])
@@ -172,7 +177,7 @@ def _run(
                 place = (thread, births[thread], False) if thread >= 0 else (len(births), now, True)
                 if place[2]:
                     births.append(now)
-                events[i] = events[i][:6] + (float(place[0]),)
+                events[i] = events[i][:6] + (float(place[0]), 0.0)
             _propose(rng, table, event, place, 1 / ties[user], window, np.int64(1), heap)
         for i in range(settled, len(events)):
             ties[int(events[i][1])] = 0
@@ -210,7 +215,7 @@ def pooled_runs(
     threads = known.index, known.births, known.openers
     while runs:
         first = _first_proposals(rng, table, history, threads, felt, window, copies)
-        dealt = rng.integers(0, copies, len(first))
+        dealt = rng.integers(0, copies, len(first))[first[:, 7].astype(int)]  # a post stays whole
         ends = np.cumsum(np.bincount(dealt, minlength=copies))[:-1]
         for part in np.split(first[np.argsort(dealt, kind="stable")], ends):
             events = _run(rng, table, part, latest.copy(), window, history, threads, most)

@@ -45,10 +45,10 @@ def felt_part(model: Model, past: EventLog) -> EventLog:
     return past.between(max(past.end - model.family.memory, past.start))
 
 
-def binned_counts(log: EventLog, edges: Floats, by: str) -> Integers:
+def binned_counts(log: EventLog, edges: Floats, by: str, weights: Any = None) -> Any:
     """Events in each bin, up to and including its end: [bin, label]."""
     (cell, count), bins = label_index(log, by), np.searchsorted(edges[1:-1], log.times)
-    return np.bincount(bins * count + cell, minlength=(len(edges) - 1) * count).reshape(-1, count)
+    return np.bincount(bins * count + cell, weights, (len(edges) - 1) * count).reshape(-1, count)
 
 # %% ../../nbs/08_theory/05_sampling.ipynb #91ecbd78
 FEWEST_STRETCHES = 5
@@ -72,8 +72,8 @@ def watched_runs(model: Model, past: EventLog, runs: Iterable[EventLog]) -> Iter
         warn(
             f"Most of the simulated events are beyond any precedent: “{model.users[worst]}” gets "
             f"{total[worst] / count:,.0f}, and never had over {most[worst]:,} in such a time. The "
-            "model's users can feed on their own events. Use forecast(calibrate=True) or a shorter "
-            "horizon, and check with mic.backtest."
+            "model's users can feed on their own events. A calibrated forecast allows for that; or "
+            "shorten the horizon."
         )
 
 # %% ../../nbs/08_theory/05_sampling.ipynb #2e700243

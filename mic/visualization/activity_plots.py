@@ -20,7 +20,7 @@ from ..notation.compiled import Floats, Integers
 from ..notation.errors import InputError, check_count
 from ..notation.events import EventLog
 from ..notation.labels import match
-from ..theory.expectations import expected_counts
+from ..theory.forecasting import expected_counts
 from ..theory.sampling import binned_counts
 from .lettering import lettered, plain
 from mic.visualization.style import (
@@ -230,7 +230,7 @@ def plot_against_theory(
     elapsed = np.linspace(0, logs[0].duration, bins + 1)
     start = logs[0].start if history is None else None
     theory = expected_counts(
-        model, elapsed, by="cascade", method=method, history=history, start=start
+        model, elapsed, by="cascade", method=method, history=history, start=start, calibrate=False
     ).to_numpy()
     seen = np.array([binned_counts(log, log.start + elapsed, "cascade") for log in logs])
     if cumulative:

@@ -18,7 +18,7 @@ from ..notation.clock import format_duration
 from ..notation.events import EventLog
 from ..notation.text import counted
 from ..theory.effects import remove_users
-from ..theory.expectations import expected_counts
+from ..theory.forecasting import expected_counts
 from .layers import default_thresholds, plot_layers
 from .layout import layers_layout
 from .playgrounds import messages_in, picture
@@ -79,10 +79,7 @@ def _removal(model: Model, log: EventLog, user: Any) -> tuple[str, pd.DataFrame]
     """A title, and the events expected of everybody and of the five who lose most."""
     horizon, scenarios = log.duration / 10, (model, remove_users(model, [user]))
     means = [expected_counts(m, horizon, history=log) for m in scenarios]
-    counts, simulated = (
-        [mean.to_numpy() for mean in means],
-        means[0].attrs.get("method") == "simulated",
-    )
+    counts, simulated = [mean.to_numpy() for mean in means], bool(model.pooled)
     table = pd.DataFrame({"with": counts[0], "without": counts[1]}, model.users)
     change = counts[1] - counts[0]
     if simulated:  # among many users, the largest simulated losses would be noise

@@ -20,8 +20,8 @@ from ..notation.events import EventLog
 from ..optimizer.fitting import fit
 from ..simulator.simulation import simulate
 from ..simulator.synthetic import synthetic_model
-from ..theory.expectations import expected_counts
-from ..theory.forecasting import binned_counts
+from ..theory.forecasting import expected_counts
+from ..theory.sampling import binned_counts
 from .model_plots import plot_interaction
 from .style import axes, side_legend, to_png
 

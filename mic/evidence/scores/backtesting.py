@@ -23,7 +23,8 @@ from ...notation.events import EventLog
 from ...notation.labels import match
 from ...optimizer.pooled.hours import DAY
 from ...theory.blending import interval, typical_error
-from ...theory.forecasting import WINDOWS, check_level, forecast, rows_by, without_the_unseen
+from ...theory.calibration import WINDOWS, without_the_unseen
+from ...theory.forecasting import check_level, forecast, rows_by
 from ...theory.sampling import binned_counts, label_index, labels_by
 
 # %% ../../../nbs/09_evidence/10_scores/53_backtesting.ipynb #f40aa412
@@ -123,7 +124,7 @@ def _modelled(model: Model, past: EventLog, labels: pd.Index, *args: Any, **how:
     past = past.active_users(1)
     model = model.including(past)
     past = past.select(users=past.users[match(model.users, past.users) >= 0])
-    if model.report is not None:
+    if model.report is not None and not how["calibrate"]:  # calibration does this itself
         model = without_the_unseen(model, model.align(past))
     table = forecast(model, past, *args, bins=1, **how)[["mean", "lower", "upper"]]
     if how["by"] != "total":

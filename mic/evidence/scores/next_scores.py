@@ -16,7 +16,7 @@ from ...notation.compiled import Floats
 from ...notation.errors import InputError, check_count
 from ...notation.events import EventLog
 from ...notation.sequences import as_events
-from ...theory.forecasting import without_the_unseen
+from ...theory.calibration import without_the_unseen
 from ...theory.next_event import first_event, longest_wait
 from ...theory.sampling import label_index
 

@@ -32,6 +32,7 @@ class Offspring(NamedTuple):
     peaks: Floats  # [user], the largest pace
     clock: tuple[float, float, float]  # the width of a bin of the profile, its phase, and the tick
     choice: Floats  # [cascade, way], of a thread; no rows if the model has no items
+    post_size: Floats  # [user + 1]
 
 # %% ../../../nbs/04_model/30_features/60_offspring.ipynb #09df8203
 class Children:
@@ -108,6 +109,7 @@ class Children:
             pace.peaks(),
             (width, pace.rhythm.phase, self.common.tick),
             self.choice.copy(),
+            self.common.post_size.copy(),
         )
 
 

@@ -31,6 +31,7 @@ class Common:
     taste: Floats  #: [user + 1, cascade]; before a fit, the last row alone
     present: Floats  #: [user + 1], 0 for a removed user
     own_interaction: Any = None  #: [band + 1, source, target], once it is fitted
+    post_size: Any = None  #: [user + 1]; only simulations use it
 
     @property
     def shares(self) -> Floats:

@@ -48,7 +48,7 @@ _MODULES = {
     "evidence.uncertainty": "summary",
     "evidence.placebos": "placebo",
     "evidence.replies.responses": "responses",
-    "evidence.groups.group_flows": "flows contrast",
+    "evidence.flows_and_contrasts": "flows contrast",
     "evidence.findings": "Findings",
     "evidence.analysis": "analyze",
     "visualization.layout": "layers_layout write_gexf",
@@ -99,7 +99,7 @@ if TYPE_CHECKING:
     from mic import datasets as datasets
     from mic.evidence.analysis import analyze as analyze
     from mic.evidence.findings import Findings as Findings
-    from mic.evidence.groups.group_flows import contrast as contrast, flows as flows
+    from mic.evidence.flows_and_contrasts import contrast as contrast, flows as flows
     from mic.evidence.placebos import placebo as placebo
     from mic.evidence.replies.responses import responses as responses
     from mic.evidence.scores.backtesting import backtest as backtest

@@ -17,13 +17,15 @@ def _export(seconds: Any, **columns: Any) -> pd.DataFrame:
 
 
 def tagged_posts(seed: int, days: int = 70) -> pd.DataFrame:
-    """Sixty steady, independent users, whose posts have one to four of twelve hashtags."""
+    """Sixty steady, independent users post twice in a session, with one to four of twelve hashtags."""
     rng = np.random.default_rng(seed)
-    user = np.arange(60).repeat(rng.poisson(rng.lognormal(0.3, 0.6, 60) * days))
+    user = np.arange(60).repeat(2 * rng.poisson(rng.lognormal(-0.3, 0.6, 60) * days))
+    later = rng.exponential(5 * MINUTE, (len(user) // 2, 2)).cumsum(axis=1)
+    times = (rng.uniform(0, days * DAY, (len(later), 1)) + later).ravel()
     tastes = rng.dirichlet(np.full(12, 2), 60)
     tags = (rng.choice(12, rng.integers(1, 5), replace=False, p=tastes[u]) for u in user)
     text = [" ".join(f"#tag{tag}" for tag in own) for own in tags]
-    return _export(rng.uniform(0, days * DAY, len(user)), user=user, text=text)
+    return _export(times, user=user, text=text)
 
 
 def stories(seed: int, link: float = 0, length: int = 12, mail: bool = False) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from . import measures, sentences, study_sentences
 from .groups.clusters import Coordination
+from .groups.groupings import Grouping
 from .methods import about_methods
 from .pairs.power import power
 from .pictures import SERIES, Pictures, pictures_of_pairs
@@ -53,6 +54,7 @@ class Findings:
         given, whole: The number of events before any topics were left out, and those events.
         flows, contrast: As from `mic.flows` and `mic.contrast`, if `groups=` and `between=` were given.
         settings: The seed, and the other arguments of `analyze` that were given, as text.
+        groups: The group of each event.
         key, original: With `pseudonyms=True`, what each label stands for, and the log as it was given.
 
     Example:
@@ -80,6 +82,7 @@ class Findings:
     settings: dict[str, str] | None = None  #: the seed, and the other arguments that were given
     key: pd.DataFrame | None = None  #: by pseudonym, its `kind` and `label`
     original: Log | None = None  #: the log that the pseudonyms stand for
+    groups: Grouping | None = None  #: of each event, if any were given
 
     def checked(self, log: Any) -> Self:
         """These findings, if `log` is None or is the one that they are of."""
@@ -93,7 +96,10 @@ class Findings:
 
     @cached_property
     def edges(self) -> pd.DataFrame:
-        """Who acts after whom: the supported pairs first, and then the others by their evidence."""
+        """Who acts after whom: the supported pairs first, and then the others by their evidence.
+
+        With `groups=`, `source_group` and `target_group` are those of most of each user's events.
+        """
         table = self.tests.edges.table
         if self.log.unit:
             quick = (
@@ -105,6 +111,10 @@ class Findings:
         if not has_parents(self.log):
             table = table.drop(columns="replies")
         more = ["together", "mutual", "note", "replies", "responses", "out_of", "kind"]
+        if self.groups:
+            usual = self.groups.of_users(self.log)
+            table = table.assign(**{f"{x}_group": usual[table[x]] for x in ("source", "target")})
+            more += ["source_group", "target_group"]
         return _labelled(table.filter([*COLUMNS, *more]), self.log.users)
 
     @cached_property
@@ -238,7 +248,9 @@ class Findings:
     def sentences(self) -> list[str]:
         """The findings in plain words, each with how sure it is."""
         tested = self.tests.edges, self.fdr, self.log.unit
-        items = self.log.items is not None
+        items, answered = self.log.items is not None, []
+        if (self.tests.edges.threaded or has_parents(self.log)) and self.responses:
+            answered = sentences.about_responses(self.responses, self.edges, self.log)
         return [
             *study_sentences.about_flows(self.flows),
             *study_sentences.about_contrast(self.contrast),
@@ -251,11 +263,7 @@ class Findings:
             *sentences.about_influencers(self.influencers),
             *sentences.about_other_pairs(self.tests.edges.table, self.together),
             *study_sentences.about_clusters(self.coordination, self.log.unit),
-            *(
-                sentences.about_responses(self.responses, self.edges, "item" if items else "topic")
-                if (self.tests.edges.threaded or has_parents(self.log)) and self.responses
-                else sentences.about_least_share(self.edges, len(self.log), self.fdr)
-            ),
+            *(answered or sentences.about_least_share(self.edges, len(self.log), self.fdr)),
             *sentences.about_links(self.links, self.fdr, TYPICAL in self.log.columns),
             *study_sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),

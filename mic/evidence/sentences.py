@@ -3,8 +3,8 @@
 # %% auto #0
 __all__ = ['REFLEX', 'TOO_QUICK', 'ROUTES', 'SORTED_BY_WORDS', 'percent', 'two_digits', 'per_hundred', 'q_in_words', 'interval',
            'lag_in_words', 'how_sure', 'arrow', 'about_power', 'about_edges', 'about_influencers', 'pairs_by_kind',
-           'about_other_pairs', 'about_least_share', 'bounds_of', 'about_responses', 'about_links', 'beats_poisson',
-           'about_scores', 'about_covariates']
+           'about_other_pairs', 'about_least_share', 'bounds_of', 'tells_nothing', 'about_responses', 'about_links',
+           'beats_poisson', 'about_scores', 'about_covariates']
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #84bed2c1
 import math
@@ -16,6 +16,7 @@ import pandas as pd
 from .pairs.edges import WITHDRAWN, EdgeTest
 from .replies.responses import Responses
 from ..notation.clock import format_duration
+from ..notation.logs import Log
 from ..notation.text import counted
 from ..optimizer.pooled.screening import FEWEST_EVENTS
 
@@ -198,19 +199,25 @@ def bounds_of(answers: Responses) -> tuple[int, int]:
     return math.floor(100 * answers.share[0]), math.ceil(100 * answers.share[1])
 
 
-def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[str]:
-    """The bounds, and how inference fares against any recorded replies. `room` is "item" or "topic"."""
-    low, high = bounds_of(answers)
-    bounds = f"Between {low}% and {high}% of the events respond to another user"
+def tells_nothing(log: Log) -> bool:
+    """Whether a recorded parent is always the thread's first post, as on Slack, and so names nobody."""
+    parents = np.asarray(log.parents)
+    openers = np.unique(log.rooms, return_index=True)[1]
+    return log.items is not None and bool(np.isin(parents[parents >= 0], openers).all())
+
+
+def about_responses(answers: Responses, edges: pd.DataFrame, log: Log) -> list[str]:
+    """The bounds, and how inference fares against any recorded replies; nothing if neither says anything."""
+    (low, high), room = bounds_of(answers), "topic" if log.items is None else "item"
+    share = f"Between {low}% and {high}%" if low else f"At most {high}%"
+    bounds = f"{share} of the events respond to another user"
     if not answers.events["recorded"].any():
-        reason = (
-            "The first figure counts turns taken beyond chance, and the second all that follow "
-            "another user there."
-            if answers.share[0]
-            else "Over the whole log users take no more turns than by chance, so they may just be drawn to "
-            "the same things."
-        )
-        return [f"{bounds} in the same {room}. {reason}"]
+        if not low:
+            return []
+        return [
+            f"{bounds} in the same {room}. The first figure counts turns taken beyond chance, and the "
+            "second all that follow another user there."
+        ]
     recorded = (answers.events["recorded"] & (answers.events["parent"] >= 0)).sum()
     lines = [f"{bounds}; {recorded:,} do so on record."]
     if len(found := edges[edges["supported"] | (edges["note"] == WITHDRAWN)]):
@@ -223,7 +230,7 @@ def about_responses(answers: Responses, edges: pd.DataFrame, room: str) -> list[
             lines[0] += (
                 f" The record leaves no response to {withdrawn:,} of them, which are not supported."
             )
-    if answers.check is not None:
+    if answers.check is not None and not tells_nothing(log):
         blind, taught = (answers.check.loc[x] for x in ("all", "half"))
         lines.append(
             f"With the record hidden, in a check on {blind['replies']:,.0f} of those replies, the user who "

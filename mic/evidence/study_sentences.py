@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .groups.clusters import Coordination
-from .groups.histories import FLOWS
+from .groups.group_flows import MAY_BE_SLOW, SLOW
 from .groups.meetings import MEETINGS
 from mic.evidence.sentences import (
     arrow,
@@ -24,6 +24,7 @@ from ..notation.text import counted
 
 # %% ../../nbs/09_evidence/82_study_sentences.ipynb #d90f8b56
 LISTED = 4
+_NOTES = {SLOW: f" That is {SLOW}.", MAY_BE_SLOW: f" There, {MAY_BE_SLOW}."}
 
 
 def _scope(table: pd.DataFrame) -> str:
@@ -35,10 +36,14 @@ def _flow(row: Any, unit: str | None) -> str:
     repeats = f" In {percent(row.repeats)} of those, an account follows its own event." * (
         row.repeats >= 0.1
     )
+    along = (
+        f" Supported edges hold {percent(row.along_edges / max(row.events, 1))} of that flow."
+        * (row.along_edges >= 0.1 * row.events)
+    )
     return (
         f"For every 100 events of “{row.source}”, {target} has {per_hundred(row.strength)} more "
         f"({interval(row)}), typically {lag_in_words(row.lag, unit)} later, which makes "
-        f"{percent(row.share)} of its events.{repeats}" + f" That is {row.note}." * bool(row.note)
+        f"{percent(row.share)} of its events.{repeats}{along}{_NOTES.get(row.note, '')}"
     )
 
 
@@ -50,15 +55,13 @@ def about_flows(table: pd.DataFrame | None) -> list[str]:
     found = table.assign(across=across)[table["supported"]].sort_values(
         ["across", "strength"], ascending=False
     )
-    slow = facts["reserve"] and (found["note"] != "").any()
-    further = f", or {FLOWS.ratio:g} times that for a flow that plainly needs it" if slow else ""
     rooms = "topic" if facts["standing"] else "item"
     parts = [
         f"Of {counted(len(table), 'flow')} between and within groups, {len(found) or 'none'} "
         f"{'are' if len(found) > 1 else 'is'} supported {_scope(table)}. They are measured on "
         f"{counted(facts['events'], 'event')} in {counted(facts['items'], rooms)}, beyond each {rooms}'s "
         "popularity and speed and each group's quickness, for mean lags of up to "
-        f"{lag_in_words(facts['slowest'], facts['unit'])}{further}.",
+        f"{lag_in_words(facts['slowest'], facts['unit'])}.",
         *(_flow(row, facts["unit"]) for row in found.head(LISTED).itertuples()),
     ]
     if len(rest := table[across & ~table["supported"]]):
@@ -66,7 +69,7 @@ def about_flows(table: pd.DataFrame | None) -> list[str]:
         parts.append(
             f"No {'other ' * bool(found['across'].any())}flow between different groups is supported. The "
             f"highest upper bound is that of {arrow(row)}, with {per_hundred(row.strength)} for "
-            f"every 100 ({interval(row)})."
+            f"every 100 ({interval(row)}).{_NOTES.get(row.note, '')}"
         )
     return [" ".join(parts)]
 
@@ -102,12 +105,15 @@ def about_clusters(found: Coordination, unit: str | None) -> list[str]:
         found.members.query("supported"),
         lag_in_words(MEETINGS.gaps[-1] * found.second, unit),
     )
-    what = f"post the same items within {within} more often than their activity, their quickness and the items' bursts explain"
+    what = (
+        f"post the same items within {within} more often than their activity, their quickness and the "
+        "items' bursts explain"
+    )
     if members.empty:
         most = found.pairs["items"].max() if len(found.pairs) else 0
         seen = f"The closest pair does so on {counted(most, 'item')}" if most else "No pair does so"
         return [
-            f"No set of users is found to {what}. Two usual accounts would have shown from about "
+            f"No set of users is found to {what}. Two usual accounts would have shown about half the time on "
             f"{found.needed} such items, unless one always came first. {seen}. {found.note}".strip()
         ]
     met = found.meetings.query("cluster == 1 and close")

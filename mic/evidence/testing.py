@@ -127,6 +127,13 @@ class Pairs(NamedTuple):
     responses: sparse.coo_array  #: [event, parent], along the supported edges
     shared: Shared
 
+    def listed(self, log: Log) -> pd.DataFrame:
+        """The `responses` as rows: event, parent, chance, and the edge's q_value."""
+        edges = self.test.table[self.test.table["supported"]]
+        found, edge = along(log, self.responses.tocsr(), edges)
+        columns = {"event": found.row, "parent": found.col, "chance": found.data}
+        return pd.DataFrame(columns).assign(q_value=edges["q_value"].to_numpy()[edge])
+
 
 @serial_blas()
 def check_pairs(
@@ -192,3 +199,4 @@ class Tests:
     together: pd.DataFrame
     covariates: pd.DataFrame
     power: pd.DataFrame | None  #: if no edge is supported
+    along_edges: pd.DataFrame  #: see `Pairs.listed`

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...notation.clock import to_dates, to_time
 from ...notation.compiled import Integers
@@ -26,6 +27,14 @@ class Grouping(NamedTuple):
     codes: Integers  # [event], a position in `labels`, or -1
     labels: pd.Index
     notes: tuple[str, ...] = ()
+
+    def of_users(self, log: Log) -> Any:
+        """[user]: the label of most of their events, or None."""
+        counts = sparse.coo_array(
+            (np.ones(len(log)), (log.user_index, self.codes % (len(self.labels) + 1))),
+            (len(log.users), len(self.labels) + 1),
+        )
+        return np.array([*self.labels, None], object)[counts.toarray().argmax(axis=1)]
 
 
 def _encoded(values: pd.Series, name: str) -> Grouping:

@@ -27,7 +27,9 @@ class FlowConstants(NamedTuple):
     """Every number that `flows` is built on. None has a unit of time."""
 
     slowest: float = 0.5  # of the median age: a slower response looks like the item's own course
-    plain: float = 4  # standard errors; a flow so clear, and near that lag, is followed further
+    reserve: int = 3  # slower lags, which bound a flow from above and support none
+    settled: float = 0.005  # of a group's events; a fit of slow flows ends when they grow by less
+    most_rounds: int = 8  # of that fit
     standing_age: float = 1 / 64  # of the log: the age that a lasting topic counts as
     quickest: float = 0.05  # this quantile of the gaps within items is the shortest lag
     ratio: float = 3  # between lags; a mix of two neighbours stands in well for any lag between
@@ -116,7 +118,7 @@ class Histories:
     echoes: Any
     lags: Floats  #: [lag]
     counted: int  #: the lags that are flows; any others are background
-    reserve: bool  #: whether the last of those is only for flows that plainly need it
+    reserve: int  #: how many of those are too slow to be tested
     tick: float
     day: float  #: 0 if the log shows none
     standing: bool  #: whether most events are in rooms that last a good part of the log
@@ -142,7 +144,10 @@ class Histories:
         standing = age > ITEMS.spread * length and len(log.windows) < ITEMS.fewest_items
         age = FLOWS.standing_age * length if standing else age
         gaps = (times - times[last])[last >= 0]
-        usual, reserve = max(slowest or FLOWS.slowest * age, tick), not (slowest or standing)
+        usual, reserve = max(slowest or FLOWS.slowest * age, tick), 0
+        if not (slowest or standing):  # up to the age that nearly all events come within
+            room = math.log(np.quantile(ages[last >= 0], 0.99) / usual, FLOWS.ratio)
+            reserve = int(np.clip(math.ceil(room), 1, FLOWS.reserve))
         lags, counted = _lags(ages[last >= 0], gaps, usual * FLOWS.ratio**reserve, tick)
         day, width = day_length(Sample.of(log), tick) or 0.0, groups.max() + 1
         return cls(
@@ -167,7 +172,7 @@ class Histories:
 
     @property
     def slowest(self) -> float:
-        """The longest lag that every flow may have."""
+        """The longest lag that is tested."""
         return float(self.lags[self.counted - 1 - self.reserve])
 
     def areas(self, within: float = np.inf) -> Floats:
@@ -203,6 +208,7 @@ class Watch(NamedTuple):
     decayed: Floats  # [event, lag]: the same time, weighted by the decay since the event
     ages: Floats  # [bin]
     totals: Integers  # [group]: all its events
+    inside: Any  # [event]: whether it is one of those
 
 
 def _points(past: Histories, chosen: Any) -> tuple[Integers, Floats, Floats]:
@@ -250,4 +256,5 @@ def watch(
         np.transpose(decayed),
         np.exp(youngest + (np.arange(count) + 0.5) / FLOWS.bins),
         np.bincount(past.groups[inside], minlength=past.echoes.shape[1]),
+        inside,
     )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...evidence.findings import Findings
 from ...evidence.replies.responses import Responses, answer, has_parents
-from ...evidence.sentences import bounds_of, percent, q_in_words, two_digits
+from ...evidence.sentences import bounds_of, percent, q_in_words, tells_nothing, two_digits
 from ..evidence_plots import plot_around
 from .lookups import pictures_of
 from ..pages import Section, figure
@@ -159,7 +159,7 @@ def _bounds_table(answers: Responses) -> dict[str, Any]:
     low, high = bounds_of(answers)
     cells = {
         "events": f"{len(answers.events):,}",
-        "share that respond to another user": f"{low}% to {high}%",
+        "share that respond to another user": f"{low}% to {high}%" if low else f"at most {high}%",
     }
     if (recorded := answers.events["recorded"]).any():
         cells["on record"] = f"{(recorded & (answers.events['parent'] >= 0)).sum():,}"
@@ -187,7 +187,7 @@ def replies_section(findings: Findings) -> Section:
             of=ends("user"),
         ),
     ]
-    if answers.check is not None:
+    if answers.check is not None and not tells_nothing(log):
         names = {"hidden": "parents hidden", "accuracy": "user named", "naive": "by the naive rule"}
         names |= {
             "stated": "stated probability",

@@ -104,6 +104,9 @@ def _names(users: pd.Series) -> str:
     )
 
 
+_COUNTED = "Co-shares are counted as CooRTweet (10 s) and the Coordination Network Toolkit (60 s) count them."
+
+
 def _co_shares(rows: pd.DataFrame, unit: str | None) -> dict[str, Any]:
     names = {
         "source": "user",
@@ -125,9 +128,15 @@ def _co_shares(rows: pd.DataFrame, unit: str | None) -> dict[str, Any]:
 
 
 def clusters_section(findings: Findings) -> Section:
-    """Empty unless a cluster is supported."""
+    """Without a cluster, only the counts of the closest pairs."""
     if (members := findings.clusters.query("supported")).empty:
-        return []
+        if findings.co_shares.empty:
+            return []
+        return [
+            "No cluster is supported. These pairs most often came to an item within a minute of each "
+            f"other, which is no test. {_COUNTED}",
+            _co_shares(findings.co_shares.nlargest(10 * ROWS, "items"), findings.log.unit),
+        ]
     each, unit = members.groupby("cluster"), findings.log.unit
     met = findings.coordination.meetings
     columns = {
@@ -137,7 +146,7 @@ def clusters_section(findings: Findings) -> Section:
         .groupby("cluster")["room"]
         .nunique()
         .reindex(each.size().index, fill_value=0),
-        "typical gap": met.groupby("cluster")["gap"].median()[each.size().index],
+        "typical gap": met[met["close"]].groupby("cluster")["gap"].median()[each.size().index],
         "largest q": each["q_value"].max(),
         "examples": each["examples"].first(),
     }
@@ -158,8 +167,7 @@ def clusters_section(findings: Findings) -> Section:
             lambda ax: plot_clusters(findings, most=ROWS, ax=ax),
         ),
         table(clusters, formats, name="timing-clusters", whole=clusters.assign(users=everybody)),
-        "The pairs that join them. Co-shares are counted as CooRTweet (10 s) and the Coordination Network "
-        "Toolkit (60 s) count them.",
+        f"The pairs that join them. {_COUNTED}",
         _co_shares(findings.co_shares.query("supported"), unit),
     ]
 

@@ -312,7 +312,8 @@ def test_analyze_needs_no_flag(write, tmp_path):
     path = write(tmp_path / "export", conversation(700))
     assert main(["analyze", str(path), "--out", str(tmp_path / "out")]) == 0
     report = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "One thread, chosen" in report and "the recorded parents were hidden" in report
+    assert "One thread, chosen" in report
+    assert ("the recorded parents were hidden" in report) == (write is not write_slack)
 
 
 def test_a_mastodon_reply_finds_its_parent_through_either_server():

@@ -89,7 +89,11 @@ def test_a_contrast_is_the_second_part_less_the_first():
     late = LOG.times >= 30 * DAY
     log = plant_flow(LOG, "group", ("b", "a"), 0.5 * late, 100)
     table = mic.contrast(log, "group", 30 * DAY)
-    assert supported(table) == [["b", "a"]] and table["lower"][2] < 0.5 < table["upper"][2]
+    assert table["lower"][2] < 0.5 < table["upper"][2]
+    # The added events of a draw no response, so there are fewer responses for each event of a.
+    events = [(x.columns["group"][x.times >= 30 * DAY] == "a").sum() for x in (LOG, log)]
+    assert table["lower"][1] < 0.4 * (events[0] / events[1] - 1) < table["upper"][1]
+    assert supported(table) == [["a", "b"], ["b", "a"]]
     born = pd.Series(log.times).groupby(log.items[log.item_index]).min()
     classes = (born < 30 * DAY).map({True: "old", False: "new"})
     other = mic.contrast(log, "group", classes)

@@ -186,7 +186,7 @@ def test_sessions_hours_and_a_taste_for_forums_are_no_influence():
     )
     findings = mic.analyze(mic.EventLog.from_frame(rows, item="thread", time_unit="s"))
     assert findings.tests.edges.threaded and not findings.edges["supported"].any()
-    assert findings.responses.share[0] == 0 and "no more turns than by chance" in repr(findings)
+    assert findings.responses.share[0] == 0 and "of the events respond" not in repr(findings)
     assert (findings.power["strength"] < 0.5).any()
 
 

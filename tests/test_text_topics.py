@@ -9,10 +9,10 @@ import pytest
 
 import mic
 from mic.commands.cli import main
-from mic.evidence.sentences import SORTED_BY_WORDS
-from mic.simulator.forums import forum_log
+from mic.evidence.topics.links import ALIKE
 from tests.forms import read
 from tests.test_archives import EXPECTED, EXPORTS
+from tools.studies import stories
 
 THEMES = {
     "English": ("the and of is", "bean slug seed spade", "comet lens moon orbit"),
@@ -139,18 +139,22 @@ def test_near_copies_are_shown_once():
 
 
 @pytest.mark.filterwarnings("ignore::mic.MicWarning")
-def test_links_that_come_of_splitting_one_story_carry_a_caution():
-    log, rng = forum_log(300, 30), np.random.default_rng(0)
-    stories = rng.integers(0, 3, len(log.items))[log.item_index]
-    halves = 2 * stories + rng.integers(0, 2, len(log))
-    frame = pd.DataFrame({"user": log.user_index, "time": log.times, "text": halves.astype(str)})
-    by_text = mic.analyze(mic.read_events(frame, tags="topics", topic_model=halves))
-    assert by_text.links["supported"].any() and SORTED_BY_WORDS in by_text.sentences()
-    assert "sorted into topics by their text" in by_text.methods()
-    as_given = mic.analyze(mic.read_events(frame, cascade="text"))
-    assert as_given.links["supported"].any() and SORTED_BY_WORDS not in as_given.sentences()
+def test_one_story_is_not_linked_to_itself():
+    posts = stories(0)
+    assert mic.read_events(posts, cascade="text", tags="topics").linkable.sum() == 4
+    ten = mic.read_events(posts, cascade="text", tags="topics", topics=10)
+    for pseudonyms in (False, True):
+        found = mic.analyze(ten, pseudonyms=pseudonyms)
+        assert not found.links["supported"].any() and not found.rivals["supported"].any()
+        assert (found.links["note"] == ALIKE).sum() in range(10, 80)
+    assert "parts of one story" in repr(found)
+    assert "sorted into topics by their text" in mic.analyze(ten).methods()
+    assert mic.analyze(ten.changed(kept=None)).links["supported"].any()  # as if they were given
 
 
-def test_a_log_too_short_to_choose_on_claims_no_validation():
-    found = mic.analyze(mic.read_events(posts(count=12)[0], tags="topics"))
-    assert not found.model.report.chosen and "validation" not in found.methods()
+def test_a_link_is_found_through_quotations_and_signatures():
+    posts = stories(0, link=0.3, mail=True)
+    log = mic.read_events(posts, cascade="text", tags="topics", item="thread", keep="story")
+    story = log.columns["story"].groupby(log.cascades[log.cascade_index]).median()
+    links = mic.analyze(log).links.query("supported")
+    assert list(zip(story[links["source"]], story[links["target"]], strict=True)) == [(0, 1)]

@@ -42,7 +42,8 @@ def stories(seed: int, link: float = 0, length: int = 12, mail: bool = False) ->
     news, tastes = rng.uniform(0, 60 * DAY, (4, 40)), rng.dirichlet(np.full(4, 2), 80)
     rows: list[tuple[float, int, int, int]] = []
     for session in range(1500):
-        story = rng.choice(4, p=tastes[user := rng.integers(80)])
+        user = int(rng.integers(80))
+        story = rng.choice(4, p=tastes[user])
         on_news = rng.choice(news[story]) + rng.exponential(3 * HOUR)
         time = on_news if rng.random() < 0.5 else rng.uniform(0, 60 * DAY)
         for _ in range(rng.geometric(0.4)):

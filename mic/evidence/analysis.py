@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['HOLDS_THE_EDGES', 'STAGES', 'ACROSS_ITEMS', 'keep_largest', 'sort_out', 'analyze', 'responses_along_edges']
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #56290f9f
+# %% ../../nbs/09_evidence/90_analysis.ipynb #86568873
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -38,7 +38,7 @@ from ..notation.labels import is_placeholder
 from ..notation.logs import Log
 from ..notation.pseudonyms import Disguised, disguised
 from ..notation.sequences import as_events
-from ..notation.text import counted
+from ..notation.text import TYPICAL, counted
 from ..optimizer.fitting import fit
 from ..optimizer.jobs import Job, candidate_edges, check_fittable, gather, read_data
 from ..optimizer.paper.rough_fit import solver_ahead
@@ -50,6 +50,7 @@ from ..optimizer.running.progress import Progress
 from ..optimizer.running.stages import Stages
 from ..optimizer.ties import judge_ties
 from ..optimizer.window_concerns import window_concerns
+from ..reading.tables.text_topics import alike_topics
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #858ff84b
 def keep_largest(log: Log, topics: int | None, rest: str | None) -> Log:
@@ -89,7 +90,7 @@ def sort_out(log: Log, topics: int | None, rest: str | None) -> tuple[Log, Any]:
         )
     return log.changed(notes=(*log.notes, *notes)) if notes else log, linkable
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #e5b0903d
+# %% ../../nbs/09_evidence/90_analysis.ipynb #2c928370
 HOLDS_THE_EDGES = (
     "The network holds the supported edges, and the other terms were fitted to what those leave."
 )
@@ -198,6 +199,7 @@ def _fit_and_test(
     fdr: float,
     seed: Any,
     linkable: Any,
+    alike: Any,
     limit: Any,
 ) -> tuple[Ladder, Model, Tests]:
     """`tested` is the twin of `job` without long silences."""
@@ -210,7 +212,7 @@ def _fit_and_test(
     )
     edges, sample = pairs.test, steps.sample
     links, rivals = of_topics(
-        lambda: check_links(steps, null, edges, model, linkable, fdr, for_links)
+        lambda: check_links(steps, null, edges, model, linkable, alike, fdr, for_links)
     )
     tests = Tests(
         edges,
@@ -266,7 +268,7 @@ def _placeholder_notes(log: Log) -> list[str]:
         "and is in the crowd but in no edge."
     ] * bool(counts.sum())
 
-# %% ../../nbs/09_evidence/90_analysis.ipynb #c98843cb
+# %% ../../nbs/09_evidence/90_analysis.ipynb #c01a61a3
 def _disguise(log: Log, graph: Any, groups: Any, between: Any) -> tuple[Disguised, Any, Any, Any]:
     """The log under pseudonyms, and the other arguments to match."""
     hidden = disguised(
@@ -360,10 +362,17 @@ def analyze(
     whole_log = given_log = as_events(log)
     if bots and whole_log.accounts is not None:
         whole_log = whole_log.changed(accounts=whole_log.accounts.assign(bot=False))
-    key = None
+    key, by_words = None, alike_topics(whole_log) if TYPICAL in whole_log.columns else None
     if pseudonyms:
-        (whole_log, key), graph, groups, between = _disguise(whole_log, graph, groups, between)
+        hidden, graph, groups, between = _disguise(whole_log, graph, groups, between)
+        whole_log, key = hidden
+        if by_words is not None:
+            names = hidden.renamed("topic", by_words.index)
+            by_words = pd.DataFrame(by_words.to_numpy(), names, names)
     log, linkable = sort_out(without_strays(whole_log), topics, rest)
+    alike = None
+    if by_words is not None:
+        alike = by_words.reindex(log.cascades, columns=log.cascades, fill_value=False).to_numpy()
     check_fittable(masked := as_events(log.changed(text=None), given_first))
     candidates, mismatch = candidate_edges(log, graph)
     given = gather(log, None, variant="pooled", given_first=given_first, covariates=covariates)
@@ -379,10 +388,12 @@ def analyze(
         job = Job(masked, candidates, given, data=read_data(log, given), **means)
         tested, skipped = closed_up(job)
         stages.begin(
-            STAGES, whole, lambda: _identity(job, covariates, seed, fdr, linkable, time_limit)
+            STAGES,
+            whole,
+            lambda: _identity(job, covariates, seed, fdr, linkable, alike, time_limit),
         )
         ladder, model, tests = _fit_and_test(
-            log, job, tested, stages, graph, fdr, seed, linkable, time_limit
+            log, job, tested, stages, graph, fdr, seed, linkable, alike, time_limit
         )
     by_group = (
         of_flows and measure_flows(of_flows, tests.along_edges, fdr, client),

@@ -28,7 +28,6 @@ from ..notation.events import EventLog
 from ..notation.labels import locate
 from ..notation.logs import Log
 from ..notation.sequences import as_events
-from ..notation.text import TYPICAL
 from ..optimizer.pooled.pooled_fit import sample_of
 from ..optimizer.pooled.screening import FEWEST_EVENTS
 
@@ -36,7 +35,7 @@ from ..optimizer.pooled.screening import FEWEST_EVENTS
 def _labelled(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
     return table.assign(source=labels[table["source"]], target=labels[table["target"]])
 
-# %% ../../nbs/09_evidence/85_findings.ipynb #b4ae854b
+# %% ../../nbs/09_evidence/85_findings.ipynb #75b54105
 @dataclass(frozen=True, repr=False, eq=False)
 class Findings:
     """What a log supports, as `analyze` returns it.
@@ -264,7 +263,7 @@ class Findings:
             *sentences.about_other_pairs(self.tests.edges.table, self.together),
             *study_sentences.about_clusters(self.coordination, self.log.unit),
             *(answered or sentences.about_least_share(self.edges, len(self.log), self.fdr)),
-            *sentences.about_links(self.links, self.fdr, TYPICAL in self.log.columns),
+            *sentences.about_links(self.links, self.fdr),
             *study_sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),
             *sentences.about_scores(self.scores, bool(self.tests.edges.pairs), items),

@@ -4,8 +4,8 @@
 __all__ = ['NULL_TOLERANCE', 'ROWS_AT_ONCE', 'without_network', 'null_recipe', 'fit_null', 'held_fixed', 'timing_of', 'Pairs',
            'check_pairs', 'check_links', 'Tests']
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #9743ae92
-from dataclasses import dataclass
+# %% ../../nbs/09_evidence/74_testing.ipynb #5d0690d8
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from .pairs.strengths import along, sizes_of
 from .pairs.timing import Timing
 from .replies.responses import Responses, answer, by_pair, has_parents, recorded_replies
 from .topics.link_lags import link_lags
-from .topics.links import ByFlows, ByPulls, LinkTest, find_links
+from .topics.links import ByFlows, ByInteraction, LinkTest, find_links
 from .topics.rivals import find_rivals, no_rivals
 from ..model.features.queries import Past
 from ..model.features.samples import Sample
@@ -162,24 +162,43 @@ def check_pairs(
     )
     return Pairs(test, answers, along(log, table, rows[rows["supported"]])[0], shared), problem
 
-# %% ../../nbs/09_evidence/74_testing.ipynb #e78f5cfb
+# %% ../../nbs/09_evidence/74_testing.ipynb #0cca46b6
+def _by_thread(sample: Sample) -> Sample:
+    """With each thread's most common topic for all its posts."""
+    log = sample.log
+    if log.item_index is None:
+        return sample
+    counts = sparse.csr_array((np.ones(len(log)), (log.item_index, log.cascade_index))).toarray()
+    usual = (counts * np.where(log.linkable[: counts.shape[1]], 1, 1e-9)).argmax(axis=1)
+    return replace(sample, log=replace(log, cascade_index=usual[log.item_index]))
+
+
 def check_links(
     steps: PooledFit,
     null: Fitted,
     edges: EdgeTest,
     best: Model,
     linkable: Any,
+    alike: Any,
     fdr: float,
     rng: np.random.Generator,
 ) -> tuple[LinkTest | None, pd.DataFrame]:
-    """The links among the `linkable` topics, tested as suits the `best` model; and the rivals."""
+    """The links among the `linkable` topics, tested as suits the `best` model; and the rivals.
+
+    `alike` [topic, topic] marks those that share their words. It is None unless they were sorted from text.
+    """
     if linkable.sum() < 2:
         return None, no_rivals()
     sample, job = steps.sample, steps.job
     lags = link_lags(sample, null, edges.table, job.candidates)
-    way = ByPulls(best) if isinstance(best.mixing, Boltzmann) else ByFlows(lags, sample.duration)
+    way = (
+        ByInteraction(best)
+        if isinstance(best.mixing, Boltzmann)
+        else ByFlows(lags, sample.duration)
+    )
     fixed = held_fixed(sample, null.model)
-    given = DECOYS.sets, fdr, rng, steps.means, job.progress, fixed, linkable
+    sample, alike = (sample, False) if alike is None else (_by_thread(sample), alike)
+    given = DECOYS.sets, fdr, rng, steps.means, job.progress, fixed, linkable, alike
     links = find_links(sample, steps.tick, way, *given)
     series = None if fixed is None else fixed.to_numpy(float)
     return links, find_rivals(sample, steps.tick, lags, links.table, fdr, series)

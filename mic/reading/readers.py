@@ -44,7 +44,7 @@ _EVENT_OPTIONS = [  # the others are about files
     *(field.name for field in fields(TimeOptions)),
 ]
 
-# %% ../../nbs/02_reading/55_readers.ipynb #8b4f45f0
+# %% ../../nbs/02_reading/55_readers.ipynb #dba00f05
 @overload
 def read_events(path: Any, *, sequence: str | int, **options: Any) -> Sequences: ...
 @overload
@@ -103,7 +103,7 @@ def read_events(  # type: ignore[misc]
             the parts between a separator such as "|". Lists are split without it, unless it is False.
             "topics" gives each post one topic from its words, and needs the extra of that name.
         untagged: "keep" the posts with no tag, as one topic that is never linked; or "drop" them.
-        topics: With `tags="topics"`, how many; by default 10, or fewer for under 200 posts.
+        topics: With `tags="topics"`, how many; by default the number that suits the words, up to 20.
         topic_model: With `tags="topics"`, your own: a function from a list of texts to a label or a
             vector for each, or those labels or vectors, one for each row.
         seed: Of the topics.

@@ -130,7 +130,7 @@ def _from_record(
     )
     return blended[-1], error, len(counts) - 1, " ".join([note, *doubts])
 
-# %% ../../nbs/08_theory/39_calibration.ipynb #8da25537
+# %% ../../nbs/08_theory/39_calibration.ipynb #b29d08d0
 def _mean(
     model: Model, past: EventLog, elapsed: Floats, by: str, weights: Floats, runs: int, seed: Any
 ) -> Floats:
@@ -140,7 +140,7 @@ def _mean(
         return exact
     logs = continuations(model, elapsed[-1], runs, seed, history=felt_part(model, past))
     edges = past.end + elapsed
-    return sum(binned_counts(x, edges, by, weights[x.user_index]) for x in logs) / np.float64(runs)
+    return np.mean([binned_counts(x, edges, by, weights[x.user_index]) for x in logs], axis=0)
 
 
 def _in_scenario(

@@ -25,7 +25,7 @@ def fit_additive(
         weights = np.maximum(weights * factors, 1e-12)  # from 0 there would be no way back
     return weights
 
-# %% ../../../nbs/09_evidence/05_engines/20_additive.ipynb #78a5af2f
+# %% ../../../nbs/09_evidence/05_engines/20_additive.ipynb #d9abbc23
 def best_counts(features: Floats) -> Floats:
     """The events that each of the `features` [row, weight] accounts for; each integrates to 1."""
     counts = np.full(features.shape[1], len(features) / features.shape[1])
@@ -39,7 +39,7 @@ def best_counts(features: Floats) -> Floats:
         barrier = max(gap / 10, 1e-6) / counts
         step = _solved(scaled.T @ scaled + np.diag(slack / counts), slope + barrier)
         for values, move in ((slack, barrier - slack * (1 + step / counts)), (counts, step)):
-            values += move * min(1, 0.99 / max((-move / values).max(), 1e-9))
+            values += move * 0.99 / (-move / values).max(initial=0.99)
     return counts
 
 

@@ -13,7 +13,7 @@ from ..engines.additive import best_counts, left_out, upper_bound
 from .histories import FLOWS, Histories, Watch
 from ...notation.compiled import Floats, Integers
 
-# %% ../../../nbs/09_evidence/73_groups/30_flow_fits.ipynb #419b0a2f
+# %% ../../../nbs/09_evidence/73_groups/30_flow_fits.ipynb #863edc5c
 def _hats(ages: Floats, knots: Floats) -> Floats:
     """[age, knot]: the weights that draw a broken line in log age, level beyond its ends."""
     places = np.arange(len(knots := np.unique(knots)))
@@ -49,7 +49,10 @@ def design(past: Histories, seen: Watch, mine: Integers, own: Any = None) -> tup
         past.counts[:, : 2 * width].sum(axis=1) @ seen.waits,
     )
     rates = usual_rates(
-        tables[0].reshape(-1, FLOWS.hours), tables[1].reshape(-1, FLOWS.hours), seen.ages, own_ages
+        tables[0].astype(float).reshape(-1, FLOWS.hours),
+        tables[1].reshape(-1, FLOWS.hours),
+        seen.ages,
+        own_ages,
     )
     knots = int(np.clip(len(rows) / FLOWS.events_per_weight / (3 * width), 1, FLOWS.knots))
     hats = _hats(seen.ages, np.quantile(own_ages, np.linspace(0.02, 0.98, knots), method="lower"))

@@ -97,7 +97,7 @@ class _Along(NamedTuple):
 
 NO_RESPONSES = pd.DataFrame({"event": [0], "parent": 0, "chance": 0.0, "q_value": 1.0})[:0]
 
-# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #31a48ee7
+# %% ../../../nbs/09_evidence/73_groups/40_group_flows.ipynb #87e86988
 class _Cells(NamedTuple):
     """The fits of all targets in one part."""
 
@@ -129,7 +129,7 @@ class _Cells(NamedTuple):
 
     def where(self, marked: Any, other: Self) -> Self:
         """With the `other` fit in the cells that are `marked`."""
-        return self._make(np.where(marked, b.T, a.T).T for a, b in zip(self, other, strict=True))
+        return type(self)(*(np.where(marked, b.T, a.T).T for a, b in zip(self, other, strict=True)))
 
     def median_lags(self, past: Histories, along: pd.DataFrame | None = None) -> Floats:
         """With the responses `along` edges, whose `chance` is per event of the source."""

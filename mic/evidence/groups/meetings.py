@@ -85,7 +85,7 @@ class Arrivals(NamedTuple):
         )
         return table.assign(first=~table.duplicated(["pair", "room"]))
 
-# %% ../../../nbs/09_evidence/73_groups/50_meetings.ipynb #a413a2d8
+# %% ../../../nbs/09_evidence/73_groups/50_meetings.ipynb #2dfd19b4
 def _by_pair(meetings: pd.DataFrame, values: Any) -> Floats:
     return pd.DataFrame(values).groupby(meetings["pair"].to_numpy()).sum().to_numpy()
 
@@ -173,7 +173,8 @@ def _by_quickness(arrivals: Arrivals, ends: tuple[Any, Any], gaps: Floats) -> Fl
     sizes = np.log2(1 + np.bincount(room, ~np.isin(users, ends))).astype(int)
     periods = stats.rankdata(times[first], "min").astype(int) * MEETINGS.periods // (len(first) + 1)
     kinds = sizes * MEETINGS.periods + periods
-    same_item = _overlap(users, kinds[room], 1 / np.bincount(kinds)[kinds[room]], ends)
+    choices = np.where(sizes > 0, np.bincount(kinds)[kinds], np.bincount(periods)[periods])
+    same_item = _overlap(users, kinds[room], 1 / choices[room], ends)
     return (
         MEETINGS.allowance * same_item * _coinciding(users, times - times[first][room], ends, gaps)
     )

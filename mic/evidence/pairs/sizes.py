@@ -73,7 +73,7 @@ def _watched(lines: Lines, times: Floats, ends: Floats, edges: Floats) -> Floats
     ).toarray()
     return counts[:, ::-1].cumsum(axis=1)[:, ::-1] / np.diff(lines.first).clip(1)[:, None]
 
-# %% ../../../nbs/09_evidence/64_pairs/65_sizes.ipynb #b8b06c0a
+# %% ../../../nbs/09_evidence/64_pairs/65_sizes.ipynb #9e1af4cf
 @dataclass
 class Background:
     """What a pooled model without a network says."""
@@ -170,7 +170,8 @@ class EdgeFit:
         explained = np.bincount(
             stream.users, background.events[stream.events] * np.isfinite(rates), users
         )
-        exposures, factors = np.append(self.causes, explained).astype(float), np.ones(users)
+        # A background that was left no events still has its prior, and must not come for free.
+        exposures, factors = np.append(self.causes, explained.clip(1)), np.ones(users)
         rows, columns = (
             np.append(self.post, np.arange(len(rates))),
             np.append(self.column, len(self.weights) + stream.users),

@@ -3,16 +3,18 @@
 # %% auto #0
 __all__ = ['Lags', 'Flows', 'fit_flows']
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #ab9c5db4
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #98edd975
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
+from ..engines.additive import fit_additive
 from .method import LINKS
 from ...model.features.timelines import Timelines
-from ...notation.compiled import Floats, Integers, compiled
+from ...notation.compiled import Floats, Integers
 from ...notation.events import EventLog
 from ...optimizer.pooled.pair_gains import STRETCHES
 
@@ -90,48 +92,32 @@ def _from_others(log: EventLog, lines: Timelines, rows: Integers, lags: Lags) ->
     areas = np.bincount(log.cascade_index, reached, lines.width)
     return _rings(box.first, lines.cascades[box.event], ring, np.ones(len(ring)), areas, edges)
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #22b118fc
-@compiled
-def _expect(
-    background: Any, rings: tuple[Any, ...], topics: Integers, heights: Floats, pulls: Floats
-) -> Floats:
-    """The rates under these `heights` [topic, column]. Each feature over its rate is added to `pulls`."""
-    (first, column, count), rates = rings, np.empty(len(topics))
-    for row in range(len(topics)):
-        topic, rate = np.uint32(topics[row]), 0.0
-        for j in range(background.shape[1]):
-            rate += background[row, j] * heights[topic, j]
-        for entry in range(first[row], first[row + 1]):
-            rate += count[entry] * heights[topic, column[entry]]
-        rates[row], inverse = rate, 1 / rate
-        for j in range(background.shape[1]):
-            pulls[topic, j] += background[row, j] * inverse
-        for entry in range(first[row], first[row + 1]):
-            pulls[topic, column[entry]] += count[entry] * inverse
-    return rates
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #3e562b05
+def _by_topic(features: sparse.csr_array, topics: Integers, width: int) -> sparse.csr_array:
+    """[event, topic × column]: each event's `features`, in the columns of its own topic."""
+    offsets = (topics * features.shape[1]).astype(np.int32).repeat(np.diff(features.indptr))
+    entries = features.data.astype(float), features.indices + offsets, features.indptr
+    return sparse.csr_array(entries, (len(topics), width * features.shape[1]))
 
 
-def _fit(
-    background: Any, rings: sparse.csr_array, boxes: Any, topics: Integers, areas: Floats
-) -> tuple[Floats, tuple[Any, ...]]:
-    """The events [topic, column] of each box; and the entries of `rings`, their heights and the rates.
+def _fit(rings: sparse.csr_array, boxes: Any, areas: Floats) -> tuple[Floats, Floats]:
+    """The events [topic, box] of each box, and the fitted height of each column of `rings`.
 
     `boxes` is [box, ring], with the heights of the boxes; the background's columns come first.
     """
-    column = (rings.indices + background.shape[1]).astype(np.uint32)
-    entries = rings.indptr.astype(np.uint64), column, rings.data
-    weights, transposed = areas[:, :1] / areas.shape[1] / areas, boxes.T.tocsr()
-    for step in range(LINKS.steps + 1):
-        heights, pulls = (transposed @ weights.T).T.copy(), np.zeros(areas.shape)
-        rates, pulls = _expect(background, entries, topics, heights, pulls), (boxes @ pulls.T).T
-        if step < LINKS.steps:
-            ratio = (pulls / areas).clip(1 / LINKS.most_ratio, LINKS.most_ratio)
-            smooth = (1 / LINKS.smooth_ratio < ratio) & (ratio < LINKS.smooth_ratio)
-            longer = LINKS.plain_first <= step < LINKS.steps - LINKS.plain_last
-            weights *= np.where(smooth & longer, ratio**LINKS.lengthening, ratio)
-    return weights * pulls, (entries, heights, rates)
+    forwards, backwards = sparse.kron(sparse.eye_array(len(areas)), boxes.T, "csr"), rings.T
+    features = LinearOperator(
+        rings.shape,
+        lambda x: rings @ (forwards @ x),
+        lambda x: (backwards @ x) @ forwards,
+        dtype=float,
+    )
+    start, ones = (areas[:, :1] / areas.shape[1] / areas).ravel(), np.ones(rings.shape[0])
+    weights = fit_additive(features, areas.ravel(), ones, start, LINKS.steps)
+    heights = forwards @ weights
+    return (weights * (features.T @ (1 / (rings @ heights)))).reshape(areas.shape), heights
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #56adb5db
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #f3b53f65
 class Flows(NamedTuple):
     """Arrays [source, target], or with further axes."""
 
@@ -145,34 +131,23 @@ class Flows(NamedTuple):
         return self.events.sum(axis=(2, 3))
 
 
-@compiled
-def _add_shares(
-    fit: tuple[Any, ...], topics: Integers, sources: Integers, stretch: Integers, sums: Floats
-) -> None:
-    """Add each source's share of each event to `sums` [stretch + 1, target, source]; last, its square."""
-    ((first, column, count), heights, rates), shares = fit, np.zeros(sums.shape[2])
-    for row in range(len(topics)):
-        topic = np.uint32(topics[row])
-        for entry in range(first[row], first[row + 1]):
-            shares[sources[column[entry]]] += count[entry] * heights[topic, column[entry]]
-        for source in range(len(shares)):
-            share, shares[source] = shares[source] / rates[row], 0.0
-            sums[stretch[row], topic, source] += share
-            sums[STRETCHES, topic, source] += share * share
-
-
 def _noise(
-    fit: tuple[Any, ...], topics: Integers, sources: Integers, stretch: Integers
+    rings: sparse.csr_array, heights: Floats, sources: Integers, topics: Integers, stretch: Integers
 ) -> tuple[Floats, Floats]:
-    """The variance and the lumpiness of the flows. `sources` are those of the columns."""
-    width = len(fit[1])
-    sums = np.zeros((STRETCHES + 1, width, width))
-    _add_shares(fit, topics, sources.astype(np.uint32), stretch, sums)
-    total = sums[:-1].sum(axis=0).T
-    spread = sums[-1].T - total**2 / np.maximum(np.bincount(topics, minlength=width), 1)
-    return total**2 / np.maximum(spread, 1e-300), np.square(sums[:-1]).sum(axis=0).T
+    """The variance and the lumpiness of the flows. `sources` are those of the last columns of a topic."""
+    width = sources.max() + 1
+    columns = np.arange(len(heights)).reshape(width, -1)[:, -len(sources) :].ravel()
+    places = columns, np.tile(sources, width)
+    shares = (rings @ sparse.csr_array((heights[columns], places), (len(heights), width))).tocoo()
+    share = shares.data / (rings @ heights)[shares.row]
+    cell = shares.col * width + topics[shares.row]
+    parts = np.bincount(stretch[shares.row] * width**2 + cell, share, STRETCHES * width**2)
+    parts = parts.reshape(STRETCHES, width, width)
+    total, squares = parts.sum(axis=0), np.bincount(cell, share**2, width**2).reshape(width, width)
+    spread = squares - total**2 / np.maximum(np.bincount(topics, minlength=width), 1)
+    return total**2 / np.maximum(spread, 1e-300), np.square(parts).sum(axis=0)
 
-# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #cb9ba2f8
+# %% ../../../nbs/09_evidence/70_topics/10_flows.ipynb #df475b63
 def _explained(log: EventLog, lines: Timelines) -> tuple[Integers, Integers]:
     """The events to explain, and for each topic how many events one of them stands for."""
     width = len(log.cascades)
@@ -193,20 +168,22 @@ def fit_flows(log: EventLog, lags: Lags, duration: float) -> Flows:
     background = _background(log, lines, rows, lags.slow, duration)
     own = _recent(lines, log.user_index[rows], times, lags.own, np.ones(len(rows)))
     parts = own, (others := _from_others(log, lines, rows, lags))
-    rings, slow = sparse.hstack([part.counts for part in parts], "csr"), background.shape[1]
+    (_, slow), every_cell = background.shape, np.arange(background.size + 1, dtype=np.int32)
+    dense = sparse.csr_array((background.ravel(), every_cell[:-1] % slow, every_cell[::slow]))
+    rings = _by_topic(sparse.hstack([dense, own.counts, others.counts], "csr"), topics, width)
     steps = [np.tri(len(part.lengths)) / part.lengths[:, None] for part in parts]
     blocks = [sparse.kron(sparse.eye_array(width), step) for step in steps]
     boxes = sparse.block_diag([sparse.eye_array(slow), *blocks], "csr")
     totals = np.outer(np.bincount(log.cascade_index, minlength=width), np.ones(slow))
     areas = np.hstack([totals, *(np.tile(part.areas, (width, 1)) for part in parts)])
-    by_box, fit = _fit(background, rings, boxes, topics, areas / every[:, None] + 1.0)
+    by_box, heights = _fit(rings, boxes, areas / every[:, None] + 1.0)
 
     sizes = [len(part.areas) for part in parts]
     source, box = np.hstack([np.divmod(np.arange(size), size // width) for size in sizes])
     events = np.zeros((width, width, 2, box.max() + 1))
     events[source, :, np.repeat([0, 1], sizes), box] = by_box[:, slow:].T
     stretch = np.minimum((times - log.start) / log.duration * STRETCHES, STRETCHES - 1).astype(int)
-    variance, lumpiness = _noise(fit, topics, np.pad(source, (slow, 0)), stretch)
+    variance, lumpiness = _noise(rings, heights, source, topics, stretch)
     alone = np.diff(own.counts.indptr) == 0
     if lags.incoming is not None:
         alone &= np.diff(others.counts.indptr) == 0

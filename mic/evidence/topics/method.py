@@ -6,7 +6,7 @@ __all__ = ['LINKS', 'LinkConstants']
 # %% ../../../nbs/09_evidence/70_topics/05_method.ipynb #c52a60ed
 from typing import NamedTuple
 
-# %% ../../../nbs/09_evidence/70_topics/05_method.ipynb #61f61e95
+# %% ../../../nbs/09_evidence/70_topics/05_method.ipynb #67920cca
 class LinkConstants(NamedTuple):
     """Every number that the link test is built on. None has a unit of time."""
 
@@ -21,11 +21,6 @@ class LinkConstants(NamedTuple):
     slow_share: float = 1 / 8  # a longer box is mostly cut off by the window, and its area is wrong
 
     steps: int = 24  # fixed, so that the log and its decoys are treated alike
-    lengthening: float = 1.7  # EM crawls; from 2 upwards longer steps would not settle
-    plain_first: int = 2  # the first steps are far from any straight path
-    plain_last: int = 3  # the last take back any overshoot
-    smooth_ratio: float = 2  # a larger move is quick enough as it is
-    most_ratio: float = 1e3  # keeps a weight with no events from reaching 0
     most_rows: int = 150_000  # enough for any flow that could be called; bounds each decoy's time
 
     least_slots: int = 16  # with fewer, the decoys would repeat one another
@@ -35,9 +30,8 @@ class LinkConstants(NamedTuple):
     least_score: float = 2  # however quiet the decoys are, under two standard errors is no evidence
     route_share: float = 0.8  # a clear majority; it only words the result
 
-    most_cells: int = 400_000  # events × topics; bounds the time of a fit of pulls
-    pull_rounds: int = 12  # a strong pull may still be a tenth short, but its events have settled
-    least_pull_score: float = 3  # the network was fitted to the real choices, not to the decoys'
+    most_cells: int = 400_000  # events × topics; bounds the time of a fit of the interaction
+    least_interaction: float = 3  # the network was fitted to the real choices, not to the decoys'
 
 
 LINKS = LinkConstants()

@@ -25,15 +25,15 @@ def fit_additive(
         weights = np.maximum(weights * factors, 1e-12)  # from 0 there would be no way back
     return weights
 
-# %% ../../../nbs/09_evidence/05_engines/20_additive.ipynb #d9abbc23
+# %% ../../../nbs/09_evidence/05_engines/20_additive.ipynb #65a54baf
 def best_counts(features: Floats) -> Floats:
     """The events that each of the `features` [row, weight] accounts for; each integrates to 1."""
     counts = np.full(features.shape[1], len(features) / features.shape[1])
     counts = fit_additive(features, np.ones(len(counts)), np.ones(len(features)), counts, 8) + 0.1
-    slack = 0.3 / counts
+    slack: Floats = 0.3 / counts
     for _ in range(200):
         scaled = features / (features @ counts)[:, None]
-        slope, gap = scaled.sum(axis=0) - 1, counts @ slack / len(counts)
+        slope, gap = scaled.sum(axis=0) - 1, float(counts @ slack) / len(counts)
         if gap < 1e-5 and np.abs(counts * (slope + slack)).max() < 1e-3:
             break
         barrier = max(gap / 10, 1e-6) / counts

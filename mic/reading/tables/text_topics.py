@@ -74,7 +74,7 @@ def _weights(texts: list[str]) -> tuple[Any, Any]:
     weigher = features.TfidfVectorizer(analyzer=list, vocabulary=words, sublinear_tf=True)
     return sparse.csr_array(weigher.fit_transform(posts)), np.array(words)
 
-# %% ../../../nbs/02_reading/10_tables/13_text_topics.ipynb #2e6befa2
+# %% ../../../nbs/02_reading/10_tables/13_text_topics.ipynb #efa1c75f
 OVERLAP = 0.25  # at a half, the topic that gathers the unclear ones of very short posts gets links
 MOST_TEXTS = 20_000  # to choose a number of topics, or to compare them; more would change neither
 
@@ -108,9 +108,8 @@ def alike_topics(log: Log) -> pd.DataFrame:
             lifts = steps / (np.outer(steps.sum(axis=1), steps.sum(axis=1)) + 1e-12)
             np.fill_diagonal(lifts, np.nan)
             low = np.nanquantile(lifts, 0.25, axis=1)
-            alike[np.ix_(topics, topics)] = lifts > OVERLAP + (1 - OVERLAP) * np.minimum.outer(
-                low, low
-            ).clip(max=1)
+            low = np.minimum.outer(low, low).clip(max=1)
+            alike[np.ix_(topics, topics)] = lifts > low + OVERLAP * (1 - low)
     return pd.DataFrame(alike, log.cascades, log.cascades)
 
 # %% ../../../nbs/02_reading/10_tables/13_text_topics.ipynb #aabb5eb9

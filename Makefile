@@ -9,7 +9,7 @@ override MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
 export MIC_DATA_DIR
 endif
 
-.PHONY: demo test test-real check export outputs lab docs kinds reproduce bench
+.PHONY: demo test test-real test-minimums check export outputs lab docs kinds reproduce bench
 
 demo: $(READY)  ## Fit a simulated network and write the results to mic-demo/
 	$(BIN)/mic demo
@@ -19,6 +19,9 @@ test: $(READY)  ## Run tests/ and every notebook
 
 test-real: $(READY)  ## Run only the tests that read the real logs in MIC_DATA_DIR
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -m real_logs
+
+test-minimums:  ## Run the demo and a log of threads, with their reports, on the oldest libraries that are allowed
+	$(PYTHON) -m tools.minimums
 
 check: $(READY)  ## Lint and type-check
 	$(BIN)/ruff check .
@@ -37,8 +40,8 @@ export: $(READY)  ## Clean and format the notebooks, and rewrite mic/ from them
 outputs: $(READY)  ## Run the tutorial, chapters and experiments, or only NOTEBOOKS="...", and store their outputs
 	$(BIN)/python -m tools.outputs $(NOTEBOOKS)
 
-lab: $(READY)  ## Open the widgets in JupyterLab
-	$(BIN)/jupyter lab nbs/10_visualization/40_playgrounds.ipynb
+lab: $(READY)  ## Open the book in JupyterLab, at the tutorial
+	$(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/nbs/00_tutorial.ipynb
 
 docs: $(READY)  ## Build the site into build/site
 	$(BIN)/python -m tools.site

@@ -19,17 +19,16 @@ import pandas as pd
 import mic
 from benchmarks import workloads
 from benchmarks.timing import Case, Figures, peak_megabytes
+from mic.datasets import forum_log, share_log
 from mic.evidence.groups.clusters import find_clusters
-from mic.experiments.results import data_file, real_log, reply_log
 from mic.notation.items import ITEMS
-from mic.simulator.forums import forum_log
-from mic.simulator.shares import share_log
 from tools.browser import chromium
+from tools.results import data_file, real_log, reply_log
 
 TAU = 6.0
 JOBS: dict[str, Any] = {
-    "pooled": lambda *data, **means: mic.fit(*data, variant="pooled", progress=False, **means),
-    "analyze": lambda *data, **means: mic.analyze(*data, progress=False, **means).model,
+    "pooled": lambda *data, **options: mic.fit(*data, variant="pooled", progress=False, **options),
+    "analyze": lambda *data, **options: mic.analyze(*data, progress=False, **options).model,
     "default": lambda *data, **settings: mic.fit(*data, progress=False, **settings),
 }
 

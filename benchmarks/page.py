@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from mic.experiments.results import markdown_table
 from mic.model.storage import atomic_write
+from tools.results import markdown_table
 
 DOCS = Path(__file__).parents[1] / "docs"
 BETWEEN_MARKS = re.compile(r"(<!-- ([a-z-]+) -->\n).*?(<!-- /\2 -->)", re.DOTALL)

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks import cases
 from benchmarks.page import DOCS, Page
 from benchmarks.timing import Figures, OutOfTime, Stopwatch
-from mic.experiments.results import REAL_LOGS, REPLY_LOGS, THREAD_LOGS, data_file
+from tools.results import REAL_LOGS, REPLY_LOGS, THREAD_LOGS, data_file
 
 JOB_NAMES = {"pooled": "Pooled fit", "analyze": "`analyze`", "default": "Default fit"}
 JOB_WORDS = {"pooled": "pooled fit", "analyze": "`analyze`", "default": "the paper's model"}

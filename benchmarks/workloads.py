@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 import mic
-from mic.simulator.forums import forum_log
+from mic.datasets import forum_log
 
 DAY = 86_400.0
 

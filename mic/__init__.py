@@ -3,22 +3,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/99_api.ipynb #43bd72ae
-from functools import partial
+# %% ../nbs/99_api.ipynb #44908797
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
-
-from mic.notation.parsers import PARSERS
 
 __version__ = "0.1.0"
 
 _MODULES = {
     "notation.errors": "InputError MicWarning",
-    "notation.events": "EventLog",
+    "notation.logs": "EventLog",
     "notation.sequences": "Sequences",
     "notation.graph": "Graph",
     "reading.readers": "read_events read_graph from_tick to_tick",
-    "kernels.exponential": "Exponential",
+    "kernels.curves": "Exponential Steps",
     "kernels.rhythm": "Rhythm",
     "model.mixing": "Linear Boltzmann",
     "model.parameters": "Model",
@@ -28,44 +25,40 @@ _MODULES = {
     ),
     "model.terms.covariates": "covariate_table with_covariates",
     "model.storage": "save load",
-    "likelihood.intensities": "intensity cascade_probabilities",
-    "likelihood.scoring": "log_likelihood likelihood_table",
+    "likelihood.scoring": (
+        "intensity cascade_probabilities log_likelihood likelihood_table attribute"
+    ),
     "simulator.simulation": "simulate",
     "simulator.synthetic": "synthetic_model",
     "theory.stationary": "stationary_rates stable_states",
-    "theory.expectations": "expected_intensity",
-    "theory.variances": "moments",
+    "theory.moments": "expected_intensity moments",
     "theory.forecasting": "forecast expected_counts compare_forecasts",
     "theory.next_event": "predict_next",
-    "evidence.scores.backtesting": "backtest",
-    "evidence.scores.next_scores": "score_next",
-    "visualization.backtest_plots": "plot_backtest",
+    "evidence.backtesting": "backtest score_next",
+    "visualization.activity_plots": (
+        "plot_backtest plot_activity plot_raster plot_forecast plot_comparison "
+        "plot_residuals plot_calibration"
+    ),
     "theory.effects": "influence_ranking spontaneous_share remove_users promote",
-    "likelihood.attribution": "attribute",
     "optimizer.fitting": "fit",
-    "evidence.scores.evaluation": "compare",
-    "evidence.scores.diagnostics": "residuals calibration",
+    "evidence.scores": "compare",
+    "evidence.diagnostics": "residuals calibration",
     "evidence.uncertainty": "summary",
     "evidence.placebos": "placebo",
     "evidence.replies.responses": "responses",
-    "evidence.flows_and_contrasts": "flows contrast",
+    "evidence.analysis": "flows contrast analyze",
     "evidence.findings": "Findings",
-    "evidence.analysis": "analyze",
-    "visualization.layout": "layers_layout write_gexf",
-    "visualization.layers": "plot_layers",
-    "visualization.cause_plots": "plot_responses plot_origins",
+    "visualization.layers": "layers_layout write_gexf plot_layers",
     "visualization.model_plots": (
-        "plot_interaction plot_influencers plot_response plot_rhythm plot_convergence"
+        "plot_responses plot_origins plot_interaction plot_influencers plot_response "
+        "plot_rhythm plot_convergence"
     ),
-    "visualization.activity_plots": "plot_activity plot_raster plot_forecast",
-    "visualization.evaluation_plots": "plot_comparison plot_residuals plot_calibration",
-    "visualization.evidence_plots": "plot_around plot_decoys",
-    "visualization.thread_plots": "plot_thread",
-    "visualization.studies.study_plots": "plot_flows plot_contrast plot_clusters plot_rivals",
+    "visualization.evidence_plots": "plot_around plot_decoys plot_thread",
+    "visualization.study_plots": "plot_flows plot_contrast plot_clusters plot_rivals",
     "visualization.exports": "write_findings",
-    "visualization.playgrounds": "playground",
-    "visualization.explorers": "explorer",
+    "visualization.widgets": "playground explorer",
     "visualization.reporting": "report",
+    "model.pooled": "Pooled",
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = list(_HOME)
@@ -83,43 +76,29 @@ def __getattr__(name: str) -> Any:
 def __dir__() -> list[str]:
     return [*__all__, "datasets", "__version__"]
 
-
-def _parse(module: str, name: str, *arguments: Any, **options: Any) -> Any:
-    return getattr(import_module(f"mic.reading.tables.{module}"), name)(*arguments, **options)
-
-
-PARSERS.update(
-    log_from_frame=partial(_parse, "rows", "log_from_frame"),
-    graph_from_frame=partial(_parse, "edge_lists", "graph_from_frame"),
-    graph_from_table=partial(_parse, "edge_lists", "graph_from_table"),
-)
-
 # %% ../nbs/99_api.ipynb #7e972219
 if TYPE_CHECKING:
     from mic import datasets as datasets
-    from mic.evidence.analysis import analyze as analyze
+    from mic.evidence.analysis import analyze as analyze, contrast as contrast, flows as flows
+    from mic.evidence.backtesting import backtest as backtest, score_next as score_next
+    from mic.evidence.diagnostics import calibration as calibration, residuals as residuals
     from mic.evidence.findings import Findings as Findings
-    from mic.evidence.flows_and_contrasts import contrast as contrast, flows as flows
     from mic.evidence.placebos import placebo as placebo
     from mic.evidence.replies.responses import responses as responses
-    from mic.evidence.scores.backtesting import backtest as backtest
-    from mic.evidence.scores.diagnostics import calibration as calibration, residuals as residuals
-    from mic.evidence.scores.evaluation import compare as compare
-    from mic.evidence.scores.next_scores import score_next as score_next
+    from mic.evidence.scores import compare as compare
     from mic.evidence.uncertainty import summary as summary
-    from mic.kernels.exponential import Exponential as Exponential
+    from mic.kernels.curves import Exponential as Exponential, Steps as Steps
     from mic.kernels.rhythm import Rhythm as Rhythm
-    from mic.likelihood.attribution import attribute as attribute
-    from mic.likelihood.intensities import (
+    from mic.likelihood.scoring import (
+        attribute as attribute,
         cascade_probabilities as cascade_probabilities,
         intensity as intensity,
-    )
-    from mic.likelihood.scoring import (
         likelihood_table as likelihood_table,
         log_likelihood as log_likelihood,
     )
     from mic.model.mixing import Boltzmann as Boltzmann, Linear as Linear
     from mic.model.parameters import Model as Model
+    from mic.model.pooled import Pooled as Pooled
     from mic.model.storage import load as load, save as save
     from mic.model.tables import (
         baseline_table as baseline_table,
@@ -135,8 +114,8 @@ if TYPE_CHECKING:
         with_covariates as with_covariates,
     )
     from mic.notation.errors import InputError as InputError, MicWarning as MicWarning
-    from mic.notation.events import EventLog as EventLog
     from mic.notation.graph import Graph as Graph
+    from mic.notation.logs import EventLog as EventLog
     from mic.notation.sequences import Sequences as Sequences
     from mic.optimizer.fitting import fit as fit
     from mic.reading.readers import (
@@ -153,56 +132,54 @@ if TYPE_CHECKING:
         remove_users as remove_users,
         spontaneous_share as spontaneous_share,
     )
-    from mic.theory.expectations import (
-        expected_intensity as expected_intensity,
-    )
     from mic.theory.forecasting import (
         compare_forecasts as compare_forecasts,
         expected_counts as expected_counts,
         forecast as forecast,
+    )
+    from mic.theory.moments import (
+        expected_intensity as expected_intensity,
+        moments as moments,
     )
     from mic.theory.next_event import predict_next as predict_next
     from mic.theory.stationary import (
         stable_states as stable_states,
         stationary_rates as stationary_rates,
     )
-    from mic.theory.variances import moments as moments
     from mic.visualization.activity_plots import (
         plot_activity as plot_activity,
-        plot_forecast as plot_forecast,
-        plot_raster as plot_raster,
-    )
-    from mic.visualization.backtest_plots import plot_backtest as plot_backtest
-    from mic.visualization.cause_plots import (
-        plot_origins as plot_origins,
-        plot_responses as plot_responses,
-    )
-    from mic.visualization.evaluation_plots import (
+        plot_backtest as plot_backtest,
         plot_calibration as plot_calibration,
         plot_comparison as plot_comparison,
+        plot_forecast as plot_forecast,
+        plot_raster as plot_raster,
         plot_residuals as plot_residuals,
     )
     from mic.visualization.evidence_plots import (
         plot_around as plot_around,
         plot_decoys as plot_decoys,
+        plot_thread as plot_thread,
     )
-    from mic.visualization.explorers import explorer as explorer
     from mic.visualization.exports import write_findings as write_findings
-    from mic.visualization.layers import plot_layers as plot_layers
-    from mic.visualization.layout import layers_layout as layers_layout, write_gexf as write_gexf
+    from mic.visualization.layers import (
+        layers_layout as layers_layout,
+        plot_layers as plot_layers,
+        write_gexf as write_gexf,
+    )
     from mic.visualization.model_plots import (
         plot_convergence as plot_convergence,
         plot_influencers as plot_influencers,
         plot_interaction as plot_interaction,
+        plot_origins as plot_origins,
         plot_response as plot_response,
+        plot_responses as plot_responses,
         plot_rhythm as plot_rhythm,
     )
-    from mic.visualization.playgrounds import playground as playground
     from mic.visualization.reporting import report as report
-    from mic.visualization.studies.study_plots import (
+    from mic.visualization.study_plots import (
         plot_clusters as plot_clusters,
         plot_contrast as plot_contrast,
         plot_flows as plot_flows,
         plot_rivals as plot_rivals,
     )
-    from mic.visualization.thread_plots import plot_thread as plot_thread
+    from mic.visualization.widgets import explorer as explorer, playground as playground

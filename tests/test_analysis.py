@@ -3,8 +3,10 @@
 import html
 import pickle
 import warnings
+from inspect import signature
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -202,3 +204,16 @@ def test_a_pooled_model_has_a_summary_of_estimates(findings, log):
     summary = mic.summary(findings.model, log)
     assert ("u0", "u1") in set(summary.edges[["source", "target"]].itertuples(index=False))
     assert "no intervals" in repr(summary) and "not been tested" in repr(summary)
+
+
+def test_every_plot_of_a_model_takes_findings():
+    log = mic.simulate(mic.synthetic_model(users=10, seed=0)[0], 300, seed=0)
+    findings = mic.analyze(log)
+    plots = [getattr(mic, name) for name in mic.__all__ if name.startswith("plot_")]
+    plots = [x for x in plots if next(iter(signature(x).parameters)) == "model"]
+    assert len(plots) >= 8
+    for plot in plots:
+        given = [log] if "log" in signature(plot).parameters else []
+        of_findings, of_model = (plot(x, *given) for x in (findings, findings.model))
+        assert of_findings.has_data() and of_findings.get_xlabel() == of_model.get_xlabel()
+        plt.close("all")

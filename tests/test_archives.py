@@ -17,7 +17,7 @@ import pytest
 
 import mic
 from mic.commands.cli import main
-from mic.reading.containers import files
+from mic.reading import files
 from tests.forms import read, written
 
 EXPORTS = Path(__file__).parent / "fixtures" / "exports"

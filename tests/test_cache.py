@@ -7,7 +7,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from mic.notation.compiled import HELPERS
-from mic.optimizer.running.compiling_ahead import compiling_ahead
+from mic.optimizer.executors import compiling_ahead
 
 HEAD = "from mic.notation.compiled import compiled\n"
 SOURCES = {

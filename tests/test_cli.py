@@ -14,8 +14,7 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.commands.cli import main
-from mic.commands.flags import FLAGS
+from mic.commands.cli import FLAGS, main
 
 COMMAND = str(Path(sys.executable).with_name("mic"))
 

@@ -17,13 +17,11 @@ from distributed.protocol import dumps
 
 import mic
 from mic.commands.cli import main
-from mic.optimizer.paper.users.cluster import Cluster
-from mic.optimizer.paper.users.requests import Request
-from mic.optimizer.paper.users.shards import Shard, make_plan
-from mic.optimizer.pooled.term_search import TERMS
-from mic.optimizer.running.workers import LARGE_ARRAY, Workers
-from mic.simulator.forums import forum_log
-from mic.simulator.shares import share_log
+from mic.datasets import forum_log, share_log
+from mic.optimizer.executors import LARGE_ARRAY, Workers
+from mic.optimizer.paper.shards import Cluster, Shard, make_plan
+from mic.optimizer.paper.working_sets import Request
+from mic.optimizer.pooled.pooled_fit import TERMS
 from mic.simulator.synthetic import assorted_model
 from mic.visualization.exports import write_csv
 
@@ -260,9 +258,9 @@ def test_responses_and_flows_are_those_of_one_machine(client, monkeypatch):
     forum, shares, each, calls = forum_log(), share_log(500, "ab", flow=0.5), Workers.each, []
     monkeypatch.setattr(Workers, "each", lambda *given: calls.append(given) or each(*given))
     for job in (
-        lambda **means: mic.responses(forum, parents=False, **means).events,
-        lambda **means: mic.flows(shares, "group", **means),
-        lambda **means: mic.contrast(shares, "group", "2024-01-31", **means),
+        lambda **options: mic.responses(forum, parents=False, **options).events,
+        lambda **options: mic.flows(shares, "group", **options),
+        lambda **options: mic.contrast(shares, "group", "2024-01-31", **options),
     ):
         calls.clear()
         pd.testing.assert_frame_equal(job(client=client), job(), check_exact=True)

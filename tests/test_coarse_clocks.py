@@ -8,7 +8,7 @@ import pytest
 
 import mic
 from mic.commands.cli import main
-from mic.evidence.scores.holdout import hold_out
+from mic.evidence.scores import hold_out
 from mic.optimizer.ties import judge_ties
 
 

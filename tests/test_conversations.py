@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.evidence.placebos import plant_feed, scheduled
+from tools.plantings import plant_feed, scheduled
 
 DAY = 86400
 

@@ -8,7 +8,7 @@ import pytest
 
 import mic
 from mic.commands.cli import main
-from mic.evidence.scores.holdout import hold_out
+from mic.evidence.scores import hold_out
 
 END, STEP, USERS = 40_000, 20, 30
 ORIGIN = pd.Timestamp("2024-03-20", tz="Europe/Paris")  # the clocks change within the log

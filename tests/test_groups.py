@@ -10,14 +10,13 @@ import pytest
 
 import mic
 from mic.commands.cli import main
-from mic.evidence.groups import meetings
+from mic.datasets import forum_log, share_log
+from mic.evidence.groups import clusters
 from mic.evidence.groups.clusters import find_clusters
-from mic.evidence.plantings import plant_flow, plant_ring, plant_rivalry
-from mic.evidence.topics.flows import Lags
+from mic.evidence.topics.excitation import Lags
 from mic.evidence.topics.rivals import find_rivals
-from mic.model.features.samples import Sample
-from mic.simulator.forums import forum_log
-from mic.simulator.shares import share_log
+from mic.model.timelines import Sample
+from tools.plantings import plant_flow, plant_ring, plant_rivalry
 
 PAIR, DAY = ["source", "target"], 86400
 LOG = share_log(1200, "ab", flow=0.4, lag=300)
@@ -146,7 +145,7 @@ def test_clusters_are_the_same_in_any_unit_and_in_batches(monkeypatch):
     found = find_clusters(log, 0.1)
     slower = log.changed(times=log.times * 1000, end=log.end * 1000, unit=None, origin=None)
     assert clustered(log) == clustered(slower) == [set(ring)]
-    monkeypatch.setattr(meetings, "MEETINGS", meetings.MEETINGS._replace(most_held=300))
+    monkeypatch.setattr(clusters, "COORDINATION", clusters.COORDINATION._replace(most_held=300))
     pd.testing.assert_frame_equal(find_clusters(log, 0.1).members, found.members)
     assert "too coarse" in find_clusters(log.changed(times=log.times // DAY * DAY), 0.1).note
 

@@ -9,8 +9,9 @@ import pytest
 
 import mic
 from mic.commands.cli import main
+from mic.datasets import forum_log
 from mic.evidence.analysis import sort_out
-from mic.simulator.forums import forum_log
+from mic.notation.logs import followed_by
 
 POSTS = pd.DataFrame(
     {
@@ -62,7 +63,7 @@ def test_rows_in_different_items_are_no_duplicates_and_tags_keep_their_item():
 def test_items_follow_their_events():
     log = mic.read_events(POSTS, cascade="forum", item="thread")
     early, late = log.split(0.5)
-    assert items_of(late.with_history(early)) == items_of(early.followed_by(late)) == items_of(log)
+    assert items_of(late.with_history(early)) == items_of(followed_by(early, late)) == items_of(log)
     assert items_of(pickle.loads(pickle.dumps(log)).select(users=["bo"])) == ["7", "=b"]
     other = mic.read_events(POSTS.assign(thread="new"), cascade="forum", item="thread")
     joined = mic.Sequences.from_logs([log, other, mic.read_events(POSTS, cascade="forum")])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.reading.tables.known_exports import EXPORTS
+from mic.reading.exports import EXPORTS
 from tests.forms import read, zstd
 
 POSTS = [("ana", 0, ["Rain", "jazz"]), ("bo", 60, ["rain"]), ("cy", 90, []), ("ana", 300, ["雨"])]

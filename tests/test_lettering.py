@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import mic
-from mic.commands.inputs import say
-from mic.visualization import lettering
+from mic.commands.actions import say
+from mic.visualization import style as lettering
 from mic.visualization.style import to_png
 
 TOPICS = ["天气", "मौसम", "rain 🌧"]

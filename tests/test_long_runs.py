@@ -10,8 +10,8 @@ import pytest
 
 import mic
 from mic.commands.cli import main
+from mic.datasets import forum_log
 from mic.evidence import analysis
-from mic.simulator.forums import forum_log
 from mic.visualization.exports import write_csv
 
 STEPS = ["_climb", "fit_null", "check_pairs", "check_links"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mic.reading.containers import delimited
+from mic.reading import text_tables as delimited
 from tests.forms import read, written
 
 WORDS = [

@@ -11,8 +11,8 @@ import pytest
 
 import mic
 from mic.commands import actions
+from mic.commands.actions import RECORD, output_folder
 from mic.commands.cli import main
-from mic.commands.outputs import RECORD, output_folder
 from mic.visualization import reporting
 
 SETTINGS = ["--tau", "3", "--beta", "2", "--penalty", "0"]

@@ -14,6 +14,7 @@ import pytest
 
 import mic
 from mic.commands.cli import main
+from mic.notation.logs import followed_by
 from tests.forms import read
 from tests.test_situations import planted, with_ids
 from tools import situations
@@ -126,7 +127,7 @@ def test_text_follows_its_events():
         *[(5, "five")] * 2,
     ]
     early, late = log.between(end=2), log.between(2)
-    assert early.followed_by(late).text.equals(log.text) and early.text.tolist() == [""]
+    assert followed_by(early, late).text.equals(log.text) and early.text.tolist() == [""]
     assert mic.read_events(frame, tags="|").text is None
 
 

@@ -10,8 +10,8 @@ from scipy import sparse
 
 import mic
 from mic.model.terms.term import ORIGINS
-from mic.optimizer.pooled import expectation
-from mic.optimizer.pooled.term_search import TERMS
+from mic.optimizer.pooled import em as expectation
+from mic.optimizer.pooled.pooled_fit import TERMS
 from mic.simulator.pooled_simulation import pooled_runs
 from mic.simulator.simulation import starting_point
 from mic.simulator.synthetic import assorted_model
@@ -147,7 +147,7 @@ def test_close_to_the_truth_on_a_poisson_log_and_finds_no_edge():
 def test_threads_do_not_change_a_bit(simulated, monkeypatch, with_graph):
     log, graph = simulated[1].split(0.15)[0], simulated[2] if with_graph else None
     monkeypatch.setattr(expectation, "EVENTS_PER_BATCH", 500)  # as if the log were large
-    monkeypatch.setattr("mic.optimizer.running.means.LARGE", 0)
+    monkeypatch.setattr("mic.optimizer.executors.LARGE", 0)
     one, three = (mic.fit(log, graph, variant="pooled", threads=count) for count in (1, 3))
     assert one.report == three.report and one.influence.nnz
     assert (one.influence != three.influence).nnz == 0

@@ -10,11 +10,9 @@ import pytest
 from matplotlib.axes import Axes
 
 import mic
-from mic.evidence.scores.evaluation import score_models
-from mic.evidence.scores.holdout import hold_out
+from mic.evidence.scores import hold_out, score_models
 from mic.simulator.synthetic import assorted_model
-from mic.visualization.descriptions import describe_settings
-from mic.visualization.exports import write_tables
+from mic.visualization.exports import describe_settings, write_tables
 
 TRUTH = assorted_model(users=8, seed=0)
 NEWS = pd.DataFrame({"news": [0, 1, 0, 2, 0]}, [0, 500, 600, 1190, 1300])

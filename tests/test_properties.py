@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.optimize import minimize
 
 import mic
-from mic.evidence.scores.evaluation import score_models
-from mic.optimizer.paper.common_vector import RHYTHM_PRIOR
-from mic.optimizer.paper.users.candidates import ALL_PAIRS_LIMIT
+from mic.evidence.scores import score_models
+from mic.optimizer.paper.rounds import RHYTHM_PRIOR
+from mic.optimizer.paper.working_sets import ALL_PAIRS_LIMIT
 
 pytestmark = pytest.mark.filterwarnings("ignore::mic.MicWarning")
 SETTINGS = {"tau": 3.0, "beta": 2.0, "penalty": 2.0, "shrinkage": 1.0, "tolerance": 1e-11}

@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 
 import mic
-from mic.commands import inputs
-from mic.commands.cli import main
-from mic.commands.flags import parse
+from mic.commands import actions as inputs
+from mic.commands.cli import main, parse
 
 INPUTS = Path(__file__).parent / "fixtures" / "inputs"
 NAMED = {"user": "OwnerUserId", "time": "CreationDate", "cascade": "Tags"}

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.reading.containers import delimited
+from mic.reading import text_tables as delimited
 from tests.forms import (
     CLEAN,
     LINES,

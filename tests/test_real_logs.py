@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mic
-from mic.experiments.results import real_log
+from tools.results import real_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::mic.MicWarning")
 

@@ -11,9 +11,9 @@ import pytest
 import rdata
 
 import mic
-from mic.commands.flags import parse
-from mic.commands.inputs import read_inputs
-from mic.reading.containers import delimited
+from mic.commands.actions import read_inputs
+from mic.commands.cli import parse
+from mic.reading import text_tables as delimited
 from tests.forms import csv, read, written
 from tests.test_known_exports import SHAPES
 

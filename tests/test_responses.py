@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.evidence.placebos import plant_edges
-from mic.simulator.forums import forum_log
+from mic.datasets import forum_log
+from tools.plantings import plant_edges
 
 PAIR = ["source", "target"]
 FORUM = forum_log(1200, 100)

@@ -14,8 +14,9 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.experiments.results import real_log
-from mic.visualization import findings_sections, pages
+from mic.notation.windows import split_after
+from mic.visualization import pages, reporting as findings_sections
+from tools.results import real_log
 
 WHOLE = bool(os.environ.get("MIC_REPRODUCE"))
 PACKED = r'(?s)class="table" data-name="([\w-]+)".*?"cells">([^<]+)<.*?"csv">([^<]+)<'
@@ -111,8 +112,8 @@ def planted(t, users, _, strength):
     return users, middle["events"], strength and middle["strength"]
 
 
-def score(t, rung, column):
-    return [t.scores.set_index("model").loc[rung, column]]
+def score(t, step, column):
+    return [t.scores.set_index("model").loc[step, column]]
 
 
 # "#" stands for a number, "@" for a name and "~" for a length of time.
@@ -235,7 +236,9 @@ def analysed(name, request):
         options = {"groups": "platform", "between": "2021-08-19"}
     else:
         log = mic.read_events(data / f"replies/{name}.csv.gz", id="id", parent="parent")
-    return mic.analyze(log if WHOLE else log.split_after(8000)[0], graph, progress=False, **options)
+    return mic.analyze(
+        log if WHOLE else split_after(log, 8000)[0], graph, progress=False, **options
+    )
 
 
 @pytest.mark.filterwarnings("ignore::mic.MicWarning")

@@ -8,7 +8,8 @@ import pytest
 
 import mic
 from mic.commands.cli import main
-from mic.evidence.scores.holdout import hold_out
+from mic.evidence.scores import hold_out
+from mic.notation.sequences import given_its_first
 
 RHYTHM = mic.Rhythm(4.0, (0.5, 1.5))
 TRUTH = mic.Model(
@@ -23,7 +24,7 @@ TRUTH = mic.Model(
 
 def from_first(many):
     """Each window opens with its first event, which is scored all the same."""
-    return many.given_first().changed(unscored=None)
+    return given_its_first(many).changed(unscored=None)
 
 
 def uneven(model, count, seed=0):

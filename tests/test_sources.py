@@ -18,7 +18,7 @@ import rdata
 from pyarrow import parquet
 
 import mic
-from mic.reading.containers import files, records
+from mic.reading import files, records
 from tests.forms import CLEAN, LOCAL, TEXT, UNIX, assert_clean, csv, read, written, zstd
 
 pytestmark = pytest.mark.filterwarnings("error::mic.MicWarning")

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import mic
-from mic.kernels.steps import Steps
+from mic.kernels.curves import Steps
 from mic.model.storage import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"

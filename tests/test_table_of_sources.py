@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from mic.commands.flags import parse
-from mic.commands.inputs import read_inputs
+from mic.commands.actions import read_inputs
+from mic.commands.cli import parse
 from tests.forms import zstd
 from tests.test_archives import EXPECTED, EXPORTS
 from tests.test_known_exports import SHAPES

@@ -6,19 +6,18 @@ import numpy as np
 import pytest
 
 import mic
-from mic.likelihood.intensities import process_of
-from mic.model.features.queries import Past, Queries
-from mic.model.features.samples import Sample
-from mic.model.features.shrinkage import normalised
-from mic.model.features.threads import WAYS
+from mic.likelihood.scoring import process_of
+from mic.model.pooled import KINDS, USUAL_STRENGTHS
+from mic.model.queries import Past, Queries
 from mic.model.terms.covariates import Covariates
 from mic.model.terms.items import Items
-from mic.model.terms.registry import KINDS, USUAL_STRENGTHS
-from mic.optimizer.pooled.assembly import as_model, warm_blocks
+from mic.model.terms.term import normalised
+from mic.model.timelines import WAYS, Sample
+from mic.notation.sequences import given_its_first
+from mic.optimizer.executors import Executor
+from mic.optimizer.pooled.em import Problem, first_values, lay_out, log_prior, maximise
 from mic.optimizer.pooled.hours import Hours
-from mic.optimizer.pooled.layout import lay_out
-from mic.optimizer.pooled.maximisation import Problem, first_values, log_prior, maximise
-from mic.optimizer.running.means import Means
+from mic.optimizer.pooled.pooled_fit import as_model, warm_blocks
 from mic.simulator.synthetic import assorted_model
 
 USERS = 6
@@ -105,12 +104,12 @@ def fitting(request):
         whole, log = Sample.of(log), log.between(3000).with_history(log.between(end=3000))
         sample = Sample.of(log)
     else:
-        log = mic.simulate(ticking, 100, seed=0, sequences=40).given_first()
+        log = given_its_first(mic.simulate(ticking, 100, seed=0, sequences=40))
         whole = sample = Sample.of(log, gap=1000, multiple=24)
     problem = Problem(
         sample,
         lay_out(whole, 0.5, Hours(MODEL.rhythm), {"covariates": SERIES, "items": Items()}),
-        Means(),
+        Executor(),
     )
     problem.add(TERMS["network"])
     rng, blocks = np.random.default_rng(3), first_values(problem, problem.terms)

@@ -17,8 +17,8 @@ import pytest
 import mic
 from mic import datasets
 from mic.commands import actions
+from mic.commands.actions import RECORD, output_folder
 from mic.commands.cli import main
-from mic.commands.outputs import RECORD, output_folder
 from mic.visualization import exports, reporting
 
 pytestmark = pytest.mark.filterwarnings("ignore::mic.MicWarning")
@@ -226,7 +226,7 @@ def test_a_warm_start_finds_the_model_that_a_kill_left_aside():
 
 def test_a_busy_folder_is_refused_at_once_and_a_dead_run_blocks_nothing(capsys):
     start_afresh()
-    code = "from mic.commands.outputs import output_folder\nwith output_folder('out', []) as draft:"
+    code = "from mic.commands.actions import output_folder\nwith output_folder('out', []) as draft:"
     code += "\n    (draft / 'model.mic').write_text('half'); print(flush=True); input()"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as first:

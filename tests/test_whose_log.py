@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mic
-from mic.evidence.scores.holdout import hold_out
+from mic.evidence.scores import hold_out
 
 
 def twins(log):

@@ -23,21 +23,18 @@ import pandas as pd
 from scipy.special import softmax
 
 import mic
-from mic.evidence.pairs.association import associate
-from mic.evidence.pairs.kinds import KINDS, TURNED, Trees, read_classifier, tree_scores
-from mic.evidence.pairs.pair_clues import pair_clues
-from mic.evidence.pairs.timing import Timing
-from mic.evidence.pairs.turns import Turns
-from mic.evidence.testing import timing_of
-from mic.experiments.results import REPLY_LOGS, THREAD_LOGS, data_file, real_log, reply_log
+from mic.evidence.pairs.association import Timing, Turns, associate
+from mic.evidence.pairs.kinds import KINDS, TURNED, Trees, pair_clues, read_classifier, tree_scores
+from mic.evidence.stages import timing_of
 from mic.notation.items import arranged
 from mic.notation.logs import Log
 from mic.optimizer.jobs import Job, gather, read_data
 from mic.optimizer.pooled.hours import usual_hours
 from mic.optimizer.pooled.pooled_fit import PooledFit, Recipe, in_order
-from mic.optimizer.running.progress import Progress
+from mic.optimizer.progress import Progress
 from tools.lessons import DAY, Community, Edge, Hawkes, Lesson
 from tools.notebooks import ROOT
+from tools.results import REPLY_LOGS, THREAD_LOGS, data_file, real_log, reply_log
 
 PAIRS = ROOT / "mic" / "evidence" / "pairs"
 FOLDER = ROOT / "build" / "kinds"
@@ -175,7 +172,7 @@ def examples(key: int | tuple[str, int]) -> Examples | None:
     terms = in_order(["rhythm", "newcomers", "habit", "crowd", *job.data])
     null = steps.solve(Recipe(terms, steps.strengths, usual_hours(steps.sample, steps.tick)), 1e-3)
     timing = timing_of(steps, null, rng)
-    found = associate(timing, np.ones(len(log)), rng, steps.means, Progress(False))
+    found = associate(timing, np.ones(len(log)), rng, steps.executor, Progress(False))
 
     pairs = found.pairs
     ends = zip(log.users[pairs["source"]], log.users[pairs["target"]], strict=True)

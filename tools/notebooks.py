@@ -20,8 +20,8 @@ RUNS = ROOT / "build" / "runs"
 # These change or inspect the state of their process, so each gets a new one.
 ALONE = {
     "10_progress",
-    "30_workers",
-    "08_lettering",
+    "15_executors",
+    "10_style",
     "10_actions",
     "97_main",
     "99_api",

@@ -8,26 +8,17 @@ import nbformat
 import mic
 from tools.notebooks import FOLDERS, ROOT, notebooks_in
 
-# What top-level functions return, and what the chapters and experiments import from a module.
+# The types that top-level functions return, which nobody imports; and the data sets.
 OTHER_NAMES = {
-    "kernels.steps": "Steps",
-    "model.pooled": "Pooled",
     "model.parameters": "FitReport",
-    "likelihood.attribution": "Attribution",
-    "optimizer.fitting": "validation_grid",
-    "theory.variances": "Moments",
-    "theory.effects": "triggered_in_others",
-    "evidence.scores.evaluation": "score_models top_user_scores cascade_scores learning_curve",
-    "evidence.scores.diagnostics": "activity_match ranked_activity Residuals",
+    "likelihood.scoring": "Attribution",
+    "theory.moments": "Moments",
+    "evidence.diagnostics": "Residuals",
     "evidence.replies.responses": "Responses",
-    "evidence.uncertainty": "interaction_test Summary",
-    "evidence.scores.backtesting": "Backtest",
-    "visualization.layout": "Layers",
-    "visualization.model_plots": "plot_validation",
-    "visualization.activity_plots": "plot_against_theory",
-    "visualization.evaluation_plots": "plot_learning_curves plot_match plot_ranked",
-    "visualization.exports": "write_tables",
-    "datasets": "load demo_truth",
+    "evidence.uncertainty": "Summary",
+    "evidence.backtesting": "Backtest",
+    "visualization.layers": "Layers",
+    "datasets": "load demo_truth forum_log share_log",
 }
 WITH_INHERITED_MEMBERS = {"mic.EventLog", "mic.Sequences", "mic.Model"}
 

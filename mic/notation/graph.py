@@ -14,7 +14,7 @@ from scipy import sparse
 from .compiled import Integers
 from .errors import InputError, some
 from .labels import as_labels, match
-from .parsers import PARSERS
+from .logs import parsers
 
 # %% ../../nbs/01_notation/60_graph.ipynb #a353c4df
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +52,12 @@ class Graph:
         on_missing: str = "error",
     ) -> Self:
         """Build a graph from a DataFrame with one row per edge."""
-        return PARSERS["graph_from_frame"](frame, source, target, on_missing)
+        return parsers().graph_from_frame(frame, source, target, on_missing)
 
     @classmethod
     def from_table(cls, table: Any, on_missing: str) -> Self:
         """Build a graph from the columns that a reader chose."""
-        return PARSERS["graph_from_table"](table, on_missing)
+        return parsers().graph_from_table(table, on_missing)
 
     @classmethod
     def from_networkx(cls, network: Any) -> Self:

@@ -11,9 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .compiled import Integers
-from .labelled import free_name
 from .labels import match
-from .logs import Log
+from .logs import Log, free_name
 
 # %% ../../nbs/01_notation/57_items.ipynb #e767e69f
 class ItemConstants(NamedTuple):

@@ -2,19 +2,20 @@
 
 # %% auto #0
 __all__ = ['FAR', 'BLOCKS', 'FASTEST_FADING', 'LEAST_COPIES', 'NOTABLE', 'FEWEST_TICKS', 'fits_tick', 'find_tick', 'Ties',
-           'judge_ties']
+           'judge_ties', 'check_tick', 'spread']
 
-# %% ../../nbs/06_optimizer/20_ties.ipynb #038cc975
+# %% ../../nbs/06_optimizer/20_ties.ipynb #39d1fd4e
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..notation.clock import clock_step, format_duration
+from ..notation.clock import Duration, clock_step, format_duration, to_duration
 from ..notation.compiled import Floats, Integers
-from ..notation.events import EventLog, laid_out
-from ..notation.logs import Log
+from ..notation.errors import InputError
+from ..notation.logs import EventLog, Log, in_windows
+from ..notation.windows import end_to_end, laid_out, typical_length
 
 # %% ../../nbs/06_optimizer/20_ties.ipynb #ae984dec
 def fits_tick(times: Floats, tick: float) -> bool:
@@ -214,9 +215,9 @@ class Ties:
 # %% ../../nbs/06_optimizer/20_ties.ipynb #d22e442b
 def judge_ties(log: Log) -> Ties:
     """Whether the clock of `log` hides influence, and whether its rows look like near copies."""
-    tick = find_tick(log.end_to_end())
+    tick = find_tick(end_to_end(log))
     # Windows go a tick apart, so that no gap thins out the background.
-    log = laid_out(log, tick or log.typical_length, tick or None)[0]
+    log = laid_out(log, tick or typical_length(log), tick or None)[0]
     copies, delay = _near_copies(log)
     found: dict[str, Any] = {"near_copies": copies / max(len(log), 1), "copy_delay": delay}
     gaps = np.diff(log.times)
@@ -232,3 +233,34 @@ def judge_ties(log: Log) -> Ties:
     hidden = least + (1 - least) * others
     doubtful = max(most - least, 0.0) * (1 - others)
     return Ties(tick, log.unit, hidden >= NOTABLE, hidden, doubtful, **found)
+
+# %% ../../nbs/06_optimizer/20_ties.ipynb #d11b172c
+def check_tick(log: Log, tick: bool | Duration | None) -> float:
+    """The tick to allow for: the log's own for True, and 0 for False or None."""
+    if tick is None or tick is False:
+        return 0.0
+    found = find_tick(times := end_to_end(log))
+    if tick is True:
+        if not found:
+            raise InputError(
+                "tick=True needs times that were rounded to a tick, and the log's show none. "
+                "Leave it out, or give the length of the tick."
+            )
+        return found
+    length = to_duration(tick, log.unit, "tick")
+    if not fits_tick(times, length):
+        own = f"multiples of {format_duration(found, log.unit)}" if found else "not rounded"
+        raise InputError(
+            f"The log's times are not whole ticks of {format_duration(length, log.unit)} apart; "
+            f"they are {own}. Check the unit of tick={tick!r}, or leave it out."
+        )
+    return length
+
+
+def spread(log: Log, tick: float) -> Log:
+    """`log`, with each scored event at a random place in its tick. The draw is the same every time."""
+    window, windows = log.window_index, log.windows.copy()
+    order = np.lexsort((log.cascade_index, log.user_index, log.times, window))  # not the file's
+    np.maximum.at(windows[:, 1], window, log.times + tick)
+    times = log.times + tick * np.random.default_rng(0).random(len(log)) * log.scored[order]
+    return in_windows(log, windows, **log.at(order) | {"times": times})

@@ -12,15 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model.features.offspring import IF_JOINS, IF_LATEST, IF_NEW, IF_OPENS, SELF, Offspring
-from ..model.features.samples import Sample
-from ..model.features.threads import Threads, join_thread
-from ..model.features.timelines import Timelines
 from ..model.parameters import Model
+from ..model.queries import IF_JOINS, IF_LATEST, IF_NEW, IF_OPENS, SELF, Offspring
 from ..model.terms.term import CausedTerm
+from ..model.timelines import Sample, Threads, Timelines, join_thread
 from ..notation.compiled import Floats, Integers, compiled, inlined
-from ..notation.events import EventLog
-from ..notation.replies import Replies
+from ..notation.logs import EventLog, Replies
 
 # %% ../../nbs/07_simulator/06_pooled_simulation.ipynb #1cc13e33
 @inlined
@@ -215,9 +212,9 @@ def pooled_runs(
     threads = known.index, known.births, known.openers
     while runs:
         first = _first_proposals(rng, table, history, threads, felt, window, copies)
-        dealt = rng.integers(0, copies, len(first))[first[:, 7].astype(int)]  # a post stays whole
-        ends = np.cumsum(np.bincount(dealt, minlength=copies))[:-1]
-        for part in np.split(first[np.argsort(dealt, kind="stable")], ends):
+        run_of = rng.integers(0, copies, len(first))[first[:, 7].astype(int)]  # a post stays whole
+        ends = np.cumsum(np.bincount(run_of, minlength=copies))[:-1]
+        for part in np.split(first[np.argsort(run_of, kind="stable")], ends):
             events = _run(rng, table, part, latest.copy(), window, history, threads, most)
             if len(events) > most:
                 yield None

@@ -13,13 +13,13 @@ from typing import Any, overload
 import numpy as np
 from scipy import sparse
 
-from ..likelihood.sweeps import Memory, empty_memory, recall, remember
+from ..likelihood.processes import Memory, empty_memory, recall, remember
 from ..model.mixing import Linear
 from ..model.parameters import Model
 from ..notation.clock import Duration, Instant, to_duration, to_time
 from ..notation.compiled import Floats, Integers, compiled, frozen
 from ..notation.errors import InputError, check_count
-from ..notation.events import EventLog
+from ..notation.logs import EventLog
 from ..notation.sequences import Sequences
 from .pooled_simulation import continued, pick, pooled_runs
 

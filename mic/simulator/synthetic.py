@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..kernels.exponential import Exponential
+from ..kernels.curves import Exponential, Steps
 from ..kernels.rhythm import Rhythm
-from ..kernels.steps import Steps
-from ..model.matrices import spectral_radius
 from ..model.mixing import Boltzmann, Linear
-from ..model.parameters import Model
+from ..model.parameters import Model, spectral_radius
 from ..model.pooled import Pooled
 from ..notation.compiled import Floats
 from ..notation.errors import InputError, check_count, check_number

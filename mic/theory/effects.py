@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..likelihood.intensities import aligned, process_of
-from ..model.matrices import spectral_radius
-from ..model.parameters import Model
+from ..likelihood.scoring import aligned, process_of
+from ..model.parameters import Model, spectral_radius
 from ..notation.errors import check_count, check_number, warn
 from ..notation.labels import is_placeholder, locate
 from ..notation.logs import Log

@@ -10,32 +10,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..evidence.intervals import MAX_CASCADES_FOR_INTERVALS
-from ..evidence.scores.diagnostics import calibration, residuals
-from ..evidence.scores.holdout import Holdout, fitted_part
+from ..evidence.diagnostics import calibration, residuals
+from ..evidence.scores import Holdout, fitted_part
 from ..evidence.sentences import percent
-from ..evidence.uncertainty import UNTESTED, Summary, has_intervals, summary
-from ..likelihood.attribution import attribute
+from mic.evidence.uncertainty import (
+    MAX_CASCADES_FOR_INTERVALS,
+    UNTESTED,
+    Summary,
+    has_intervals,
+    summary,
+)
+from ..likelihood.scoring import attribute
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
 from ..notation.errors import InputError
-from ..notation.events import EventLog
-from ..notation.logs import Log
-from ..notation.text import TYPICAL, counted
+from ..notation.labels import TYPICAL, counted
+from ..notation.logs import EventLog, Log
 from ..theory.forecasting import forecast
-from .activity_plots import plot_activity, plot_forecast
-from .descriptions import describe_settings, without_folders
-from .evaluation_plots import plot_calibration, plot_residuals
-from .layers import plot_layers
-from .layout import interaction_strengths
+from mic.visualization.activity_plots import (
+    plot_activity,
+    plot_calibration,
+    plot_forecast,
+    plot_residuals,
+)
+from .exports import describe_settings, without_folders
+from .layers import interaction_strengths, plot_layers
 from mic.visualization.model_plots import (
     plot_influencers,
     plot_interaction,
     plot_response,
     plot_rhythm,
 )
-from .pages import Section, figure
-from .parts.tables import table
+from .pages import Section, figure, table
 
 # %% ../../nbs/10_visualization/53_model_sections.ipynb #f758d51e
 def typical_section(log: Log) -> Section:

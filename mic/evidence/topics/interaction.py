@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..engines.clustered import clustered_variance
+from ..engines.errors import clustered_variance
 from ..engines.logit import Multinomial
 from .method import LINKS
-from ...likelihood.sweeps import empty_memory, sweep
+from ...likelihood.processes import empty_memory, sweep
 from ...model.parameters import Model
 from ...notation.compiled import Floats, Integers
-from ...notation.events import EventLog
-from ...optimizer.pooled.pair_gains import STRETCHES
+from ...notation.logs import EventLog
+from ...optimizer.pooled.screening import STRETCHES
 
 # %% ../../../nbs/09_evidence/70_topics/20_interaction.ipynb #ba792b32
 def _folds(fit: Multinomial, times: Floats) -> sparse.csr_array:

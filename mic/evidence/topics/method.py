@@ -17,11 +17,13 @@ class LinkConstants(NamedTuple):
     lag_spread: tuple[float, ...] = (0.5, 1, 2, 4)  # an edge gives one median, and lags are skewed
     most_entries: float = 16  # for each event; bounds the time and memory of a dense graph
     slow_start: float = 3  # so that the background cannot take a link's own events
-    slow_ratio: float = 8  # a coarse ladder is enough to follow trends
+    slow_ratio: float = 8  # a coarse grid is enough to follow trends
     slow_share: float = 1 / 8  # a longer box is mostly cut off by the window, and its area is wrong
 
     steps: int = 24  # fixed, so that the log and its decoys are treated alike
-    most_rows: int = 150_000  # enough for any flow that could be called; bounds each decoy's time
+    most_rows: int = (
+        150_000  # enough for any excitation that could be called; bounds each decoy's time
+    )
 
     least_slots: int = 16  # with fewer, the decoys would repeat one another
     slots_per_topic: int = 2  # room for every topic to get a shift of its own

@@ -12,15 +12,14 @@ import pandas as pd
 from scipy import stats
 
 from ..engines.logit import Multinomial
-from .flows import Lags
+from .excitation import Lags
 from .interaction import effects
 from .links import ALIKE
 from .method import LINKS
-from ...kernels.steps import HAIR
-from ...model.features.samples import Sample
-from ...model.features.timelines import Timelines
+from ...kernels.curves import HAIR
+from ...model.timelines import Sample, Timelines
 from ...notation.compiled import Floats, Integers
-from ...notation.events import EventLog
+from ...notation.logs import EventLog
 from ...optimizer.pooled.hours import day_length
 
 # %% ../../../nbs/09_evidence/70_topics/50_rivals.ipynb #790a5e97

@@ -11,18 +11,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...kernels.pace import Pace
-from ..features.offspring import Children
-from ..features.queries import Common, Past, Queries, Rows
-from ..features.samples import Sample
-from ..features.shrinkage import Distributions
-from ..features.sparse_sums import Entries, entries
-from .term import FAINT, Blocks, Earlier, Observed, Strengths, Term
+from ...kernels.rhythm import Pace
+from ..queries import Children, Common, Past, Queries, Rows
+from ..sparse_sums import Entries, entries
+from .term import FAINT, Blocks, Distributions, Earlier, Observed, Strengths, Term
+from ..timelines import Sample
 from ...notation.clock import to_dates, to_times
 from ...notation.compiled import Floats, Integers, frozen
 from ...notation.errors import InputError, some, warn
 from ...notation.logs import Log
 from ...notation.sequences import as_events
+from ...notation.windows import observed_pieces
 
 # %% ../../../nbs/04_model/40_terms/80_covariates.ipynb #569b72af
 MAX_SERIES = 100  # a fit numbers its bins in one byte
@@ -150,7 +149,7 @@ class Covariates(_Steps):
 
     cascades: Any = None  #: [series, cascade], where the events go that are not by taste
 
-    name = origin = rung = keyword = "covariates"
+    name = origin = step = keyword = "covariates"
     by_user, matrix, strengths = True, "covariate_cascades", {"covariates": (1.0,)}
 
     @classmethod
@@ -159,7 +158,7 @@ class Covariates(_Steps):
             return None
         series = _series(value, log.origin)
         term = cls(**series, scales=np.ones(len(series["names"])))
-        middles, lengths = log.observed_pieces(term.times)
+        middles, lengths = observed_pieces(log, term.times)
         seen = term._levels(middles[lengths > 0])[1]
         for name, column in zip(term.names, seen.T, strict=True):
             if column.min() == column.max():

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.pace import Pace, time_in_bins
-from ...kernels.rhythm import Rhythm
-from ...model.features.samples import Sample
+from ...kernels.rhythm import Pace, Rhythm, time_in_bins
+from ...model.timelines import Sample
 from ...notation.compiled import Floats, Integers
 from ..jobs import flat_rhythm
 

@@ -65,10 +65,10 @@ def test_the_reference_has_every_public_name():
 
 
 def test_the_site_shows_examples_and_folds_the_source():
-    cells = for_readers(ROOT / "nbs/03_kernels/10_curves.ipynb").cells
+    cells = for_readers(ROOT / "nbs/04_model/10_mixing.ipynb").cells
     folded = {cell.source: "tags" in cell.metadata for cell in cells if cell.cell_type == "code"}
     assert {*folded.values()} == {True, False} and not any("#|" in source for source in folded)
-    assert all(hidden == ("class Exponential" in source) for source, hidden in folded.items())
+    assert all(hidden == ("class Linear" in source) for source, hidden in folded.items())
     for name, is_folded in (("70_placebo", True), ("78_example", False)):
         cells = for_readers(ROOT / f"nbs/11_experiments/{name}_experiments.ipynb").cells
         assert {"tags" in cell.metadata for cell in cells if cell.cell_type == "code"} == {

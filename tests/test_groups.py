@@ -164,7 +164,8 @@ def test_odd_small_logs_give_a_table_or_a_refusal():
             rng.integers(0, users, size), times, topics, names, range(items), 0, times.max() + 1
         )
         assert not clustered(log)
-        every, alone = pd.DataFrame({"source": range(items)}), Lags(*[np.zeros(1)] * 3, None)
+        every = pd.DataFrame({"source": range(items), "target": 0, "note": ""})
+        alone = Lags(*[np.zeros(1)] * 3, None)
         assert find_rivals(Sample.of(log), 0.0, alone, every, 0.1)["q_value"].between(0.01, 1).all()
         with (
             suppress(mic.InputError),

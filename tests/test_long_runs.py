@@ -14,7 +14,7 @@ from mic.datasets import forum_log
 from mic.evidence import analysis
 from mic.visualization.exports import write_csv
 
-STEPS = ["_climb", "fit_null", "check_pairs", "check_links"]
+STEPS = ["choose_model", "fit_null", "edges_and_model", "check_links"]
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_the_same_command_goes_on(log, ran, tmp_path, monkeypatch, capsys, saved
     monkeypatch.chdir(tmp_path)
     write_csv(log.to_frame(), "events.csv", index=False)
     command, before = ["analyze", "events.csv", "--no-report", "--out"], {*saved_stages.glob("*")}
-    ran[:] = ["check_pairs"]
+    ran[:] = ["edges_and_model"]
     assert main([*command, "resumed"]) == 130 and "same again" in capsys.readouterr().err
     ran.clear()
     assert main([*command, "resumed"]) == 0 and ran == STEPS[2:]

@@ -120,7 +120,7 @@ def read_inputs(
         )
     log = select_events(log, options["selection"])
     active = log.active_users(1)  # a selection keeps the labels of those whom it leaves no event
-    say(f"Read {describe_log(active)}")
+    say(f"Read {describe_log(arranged(active))}")
     chosen = options.get("model", {})
     if fittable and chosen.get("variants", [chosen.get("variant")]) == ["pooled"]:
         log = arranged(log)

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from . import findings as measures, sentences, sentences as study_sentences
+from . import sentences
 from .decoys import Shifts
 from .engines.errors import per_occasion
 from .groups.clusters import Coordination
@@ -433,12 +433,12 @@ class Findings:
     @cached_property
     def influencers(self) -> pd.DataFrame:
         """The sources of supported edges, and the events that they `triggered`, with 95% intervals."""
-        return measures.influencers(self.edges, self.log.counts())
+        return influencers(self.edges, self.log.counts())
 
     @cached_property
     def origins(self) -> pd.Series:
         """Where activity comes from. Only the supported edges' share is tested; the rest shift."""
-        return measures.origins(self.model, self.log, self.influencers["triggered"].sum())
+        return origins(self.model, self.log, self.influencers["triggered"].sum())
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -502,8 +502,8 @@ class Findings:
         if (self.tests.edges.threaded or has_parents(self.log)) and self.responses:
             answered = sentences.about_responses(self.responses, self.edges, self.log)
         return [
-            *study_sentences.about_flows(self.flows),
-            *study_sentences.about_contrast(self.contrast),
+            *sentences.about_flows(self.flows),
+            *sentences.about_contrast(self.contrast),
             *sentences.about_edges(self.edges, *tested),
             *(
                 []
@@ -512,10 +512,10 @@ class Findings:
             ),
             *sentences.about_influencers(self.influencers),
             *sentences.about_other_pairs(self.tests.edges.table, self.together),
-            *study_sentences.about_clusters(self.coordination, self.log.unit),
+            *sentences.about_clusters(self.coordination, self.log.unit),
             *(answered or sentences.about_least_share(self.edges, len(self.log), self.fdr)),
             *sentences.about_links(self.links, self.fdr),
-            *study_sentences.about_rivals(self.rivals, self.fdr),
+            *sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),
             *sentences.about_scores(self.scores, bool(self.tests.edges.pairs), items),
         ]

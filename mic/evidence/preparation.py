@@ -7,7 +7,6 @@ __all__ = ['keep_largest', 'sort_out', 'crowd_notes', 'Prepared', 'prepare']
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from .decoys import without_strays

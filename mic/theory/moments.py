@@ -19,7 +19,7 @@ from ..model.parameters import Family, Model, PaperFamily
 from ..notation.clock import Instant, to_duration
 from ..notation.compiled import Floats
 from ..notation.errors import InputError
-from ..notation.logs import EventLog, followed_by
+from ..notation.logs import EventLog
 from ..simulator.simulation import starting_point
 from mic.theory.stationary import (
     NEARLY_CRITICAL,

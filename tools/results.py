@@ -35,6 +35,7 @@ REAL_LOGS = (
 
 
 REPLY_LOGS = ("collegemsg", "copenhagen", "discord", "r_devel")
+TAUGHT_SHARE = 0.7  # of a log with text and recorded replies, from its start; the rest is scored
 THREAD_LOGS = ("r_devel", "discord", "reddit2006", "german_shares")
 
 
@@ -60,6 +61,14 @@ def reply_log(name: str, threads: bool = False) -> EventLog:
         {"id": "id", "parent": "parent"} if name in (*REPLY_LOGS, "reddit2006") else {}
     )
     return read_events(path, cascade="cascade" if threads else None, **recorded)
+
+
+def text_log(name: str) -> pd.DataFrame:
+    """The rows of a log of the folder `texts`."""
+    kinds: Any = dict.fromkeys(["links", "user", "text"], str)
+    return pd.read_csv(
+        data_file(f"texts/{name}.csv.gz"), keep_default_na=False, na_values=[""], dtype=kinds
+    )
 
 
 def reply_counts(log: EventLog) -> pd.Series:

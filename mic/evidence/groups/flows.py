@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse, stats
 
 from ..engines.additive import best_counts, left_out, upper_bound
+from .flow_method import FLOWS
 from mic.evidence.groups.histories import (
-    FLOWS,
     Grouping,
     Histories,
     Split,

@@ -9,7 +9,7 @@ override MIC_DATA_DIR := $(abspath $(MIC_DATA_DIR))
 export MIC_DATA_DIR
 endif
 
-.PHONY: demo test test-real test-minimums check export outputs lab docs kinds reproduce bench
+.PHONY: demo test test-real test-minimums check export outputs lab docs kinds words reproduce bench
 
 demo: $(READY)  ## Fit a simulated network and write the results to mic-demo/
 	$(BIN)/mic demo
@@ -49,6 +49,9 @@ docs: $(READY)  ## Build the site into build/site
 kinds: $(READY)  ## Learn again the trees that tell the kinds of pairs, from the real logs in MIC_DATA_DIR
 	$(BIN)/pip install --quiet --editable ".[learn]"
 	$(BIN)/python -c "from tools.kinds import main; main()"
+
+words: $(READY)  ## Learn again the networks that find who answered whom from the words, from the logs in MIC_DATA_DIR
+	$(BIN)/python -m tools.words
 
 reproduce: kinds  ## Run the experiments in full and rewrite their results in docs/results
 	$(BIN)/pip install --quiet --editable ".[peers]"

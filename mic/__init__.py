@@ -53,7 +53,7 @@ _MODULES = {
         "plot_responses plot_origins plot_interaction plot_influencers plot_response "
         "plot_rhythm plot_convergence"
     ),
-    "visualization.evidence_plots": "plot_around plot_decoys plot_thread",
+    "visualization.evidence_plots": "plot_around plot_decoys plot_thread plot_conversations",
     "visualization.study_plots": "plot_flows plot_contrast plot_clusters plot_rivals",
     "visualization.exports": "write_findings",
     "visualization.widgets": "playground explorer",
@@ -157,6 +157,7 @@ if TYPE_CHECKING:
     )
     from mic.visualization.evidence_plots import (
         plot_around as plot_around,
+        plot_conversations as plot_conversations,
         plot_decoys as plot_decoys,
         plot_thread as plot_thread,
     )

@@ -142,3 +142,26 @@ def ring(seed: int, items: int = 15, accounts: int = 8) -> pd.DataFrame:
     births, _, parts = _news(rng := np.random.default_rng(seed))
     user, item = np.nonzero(rng.random((accounts, items)) < 0.8)
     return _joined([*parts, (births[item] + rng.uniform(0, 30, len(item)), user, item)])
+
+
+def busy_chat(
+    seed: int, talks: int = 150, naming: float = 0.4, letters: str = "bdgklmnprst"
+) -> pd.DataFrame:
+    """Pairs of users talk in one channel, about four at once, each pair with some words of its own.
+
+    A reply opens with the partner's name with the chance `naming`. The column `talk` numbers the
+    conversations, and `answers` names the partner if the post is a reply.
+    """
+    rng = np.random.default_rng(seed)
+    words = np.array(["".join(x) for x in rng.choice(list(letters), (3000, 6))])
+    names, rows = words[:200], []
+    for talk, time in enumerate(np.sort(rng.uniform(0, 70 * talks, talks))):
+        pair, own = rng.choice(names, 2, replace=False), rng.choice(words[300:], 5)
+        for turn in range(2 + rng.poisson(5)):
+            text = " ".join([*rng.choice(words[200:300], 5), *rng.choice(own, rng.integers(3))])
+            partner = pair[1 - turn % 2] if turn else None
+            named = f"{partner}: " if turn and (turn == 1 or rng.random() < naming) else ""
+            rows.append((time, pair[turn % 2], named + text + "?" * (not turn), talk, partner))
+            time += 5 + rng.exponential(35)
+    times, *columns = map(np.array, zip(*rows, strict=True))
+    return _export(times, **dict(zip(("user", "text", "talk", "answers"), columns, strict=True)))

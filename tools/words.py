@@ -35,7 +35,7 @@ from tools.results import TAUGHT_SHARE, text_log
 FILE = ROOT / "mic" / "evidence" / "replies" / "words.npz"
 #: For each log, whether a post without a parent opens something. With a reply button it need not.
 COMPLETE = {"ubuntu_train": True, "discord": False, "r_devel": True, "reddit2006": True}
-HIDDEN, EPOCHS, BATCH, RATE, DECAY = (96, 48), 7, 256, 3e-3, 0.05
+HIDDEN, EPOCHS, BATCH, RATE, DECAY = (128, 64), 11, 256, 3e-3, 0.05
 ROOMS_OF_A_PHRASE, USES_OF_A_PHRASE = 12, 25
 
 
@@ -46,6 +46,7 @@ class Lesson(NamedTuple):
     rows: Any
     links: sparse.csr_array  # [post, post]; on the diagonal if it opens a conversation
     complete: bool
+    post: pd.Series  # by the id of its row
 
 
 def common_phrases(table: pd.DataFrame) -> list[str]:
@@ -53,7 +54,7 @@ def common_phrases(table: pd.DataFrame) -> list[str]:
     posts = table["user"].str.lower().value_counts()
     names, uses, rooms = set(posts.index[posts >= 15]), Counter[str](), Counter[str]()
     for _, texts in table[table["links"].notna()].dropna(subset="text").groupby("cascade")["text"]:
-        found = []
+        found: list[str] = []
         for words in map(split_words, texts.str.lower()):
             words = ["^", *(word for word in words if word not in names and "^" not in word)]
             found += {*words[1:], *map(" ".join, pairwise(words))}
@@ -82,7 +83,7 @@ def lesson_of(table: pd.DataFrame, weights: Weights, complete: bool) -> Lesson:
     links = links[links.isin(post.index)]
     ends = post[links.index].to_numpy(), post[links].to_numpy()
     known = sparse.csr_array((np.ones(len(links)), ends), (len(posts.users),) * 2)
-    return Lesson(chat_of(log, posts, weights), np.unique(ends[0]), known, complete)
+    return Lesson(chat_of(log, posts, weights), np.unique(ends[0]), known, complete, post)
 
 
 def learn_wording(lesson: Lesson) -> Any:
@@ -93,7 +94,7 @@ def learn_wording(lesson: Lesson) -> Any:
     from sklearn.linear_model import LogisticRegression
     from sklearn.model_selection import cross_val_predict
 
-    chat, rows, links, _ = lesson
+    chat, rows, links = lesson[:3]
     i, j = links.nonzero()
     own, phrases = chat.posts.users[i] == chat.posts.users[j], chat.texts.phrases[rows]
     kinds = i[i == j], i[own & (i != j)], i[~own], j[~own], j[own & (i != j)]
@@ -123,9 +124,23 @@ def elsewhere(lesson: Lesson, rng: np.random.Generator) -> Lesson:
     return lesson._replace(chat=other, rows=lesson.rows[kind[lesson.rows] < 3])
 
 
+def in_small_rooms(table: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """A third of the annotated lines as short chats, and a sixth with a thread for each conversation.
+
+    In the corpus a thousand lines precede every lesson, so it shows no beginning of a room.
+    """
+    table = table.dropna(subset=["links", "user"])
+    kind, talk = rng.integers(0, 6, len(table))[pd.factorize(table["cascade"])[0]], dict[int, int]()
+    for line, links in zip(table["id"], table["links"], strict=True):
+        talk[line] = talk.get(int(links.split()[-1]), line)
+    pieces = -(rng.random(len(table)) < 1 / 30).cumsum() - 1
+    rooms = table["cascade"] + np.where(kind == 0, table["id"].map(talk), pieces).astype(str)
+    return table.assign(cascade=rooms)[kind < 3]
+
+
 def batches(lesson: Lesson, weights: Weights, second: bool, rng: Any) -> Iterator[tuple[Any, ...]]:
     """Small sets of posts: their options' posts, clues [clue, option], and which options are right."""
-    chat, rows, links, complete = lesson
+    chat, rows, links, complete, _ = lesson
     guesses = Guesses(chat, link_chances(chat, weights, None, Executor())) if second else None
     for some in np.array_split(rng.permutation(rows), 1 + 4 * len(rows) // BATCH):
         near, clues = option_clues(chat, weights, np.sort(some), guesses)
@@ -186,9 +201,14 @@ def main() -> None:
     rng, tables = np.random.default_rng(0), {name: text_log(name) for name in COMPLETE}
     phrases = common_phrases(tables["ubuntu_train"])
     weights = Weights(phrases, np.zeros((len(phrases), 5), np.float32), Network([]), Network([]))
+    small = in_small_rooms(tables["ubuntu_train"], rng)
     ubuntu = lesson_of(tables.pop("ubuntu_train"), weights, True)
     weights = weights._replace(wording=learn_wording(ubuntu))
-    lessons = [ubuntu, elsewhere(ubuntu, rng)]
+    rooms = lesson_of(small, weights, True)
+    rooms.chat.scores = ubuntu.chat.scores[
+        ubuntu.post[rooms.post.sort_values().drop_duplicates().index]
+    ]
+    lessons = [ubuntu, elsewhere(ubuntu, rng), rooms, elsewhere(rooms, rng)]
     lessons += [lesson_of(table, weights, COMPLETE[name]) for name, table in tables.items()]
     arrays: dict[str, Any] = {"phrases": phrases, "wording": weights.wording.astype(np.float16)}
     for name in ("first", "second"):

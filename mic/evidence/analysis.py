@@ -247,7 +247,8 @@ def analyze(
         options: dict[str, Any] = {"threads": threads, "client": client, "progress": whole}
         job = Job(masked, candidates, given, data=read_data(log, given), **options)
         tested, skipped = closed_up(job)
-        settled = fdr, prepared.linkable, prepared.alike, time_limit
+        words = None if log.text is None else pd.util.hash_array(log.text.to_numpy(object))
+        settled = fdr, prepared.linkable, prepared.alike, time_limit, words
         stages.begin(STAGES, whole, lambda: _identity(job, covariates, seed, *settled))
         nested, model, tests = _run_stages(prepared, job, tested, stages, fdr, seed, time_limit)
     by_group = (
@@ -295,10 +296,11 @@ def analyze(
 
 def responses_along_edges(log: Log, fdr: float, client: Any) -> pd.DataFrame:
     """Those that `analyze` finds with its defaults, and nothing else of its work."""
-    log = sort_out(log, None, None)[0].changed(text=None)
+    log = sort_out(log, None, None)[0]
     given = gather(log, None, variant="pooled")
     with Progress(None) as progress:
-        job = Job(log, None, given, data=read_data(log, given), client=client, progress=progress)
+        masked = log.changed(text=None)
+        job = Job(masked, None, given, data=read_data(log, given), client=client, progress=progress)
         steps = PooledFit(tested := closed_up(job)[0])
         recipe, rng = score_nested_models(tested).recipe, np.random.default_rng(0).spawn(2)[0]
         return check_pairs(steps, recipe, fit_null(steps, recipe), log, fdr, rng)[0].listed(log)

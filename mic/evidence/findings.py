@@ -514,6 +514,7 @@ class Findings:
             *sentences.about_other_pairs(self.tests.edges.table, self.together),
             *sentences.about_clusters(self.coordination, self.log.unit),
             *(answered or sentences.about_least_share(self.edges, len(self.log), self.fdr)),
+            *(sentences.about_conversations(self.responses, self.log) if self.responses else []),
             *sentences.about_links(self.links, self.fdr),
             *sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),

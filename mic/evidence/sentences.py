@@ -3,9 +3,9 @@
 # %% auto #0
 __all__ = ['REFLEX', 'TOO_QUICK', 'ROUTES', 'LISTED', 'percent', 'two_digits', 'per_hundred', 'q_in_words', 'interval',
            'lag_in_words', 'how_sure', 'arrow', 'about_power', 'about_edges', 'about_influencers', 'pairs_by_kind',
-           'about_other_pairs', 'about_least_share', 'bounds_of', 'tells_nothing', 'about_responses', 'about_links',
-           'beats_poisson', 'about_scores', 'about_covariates', 'about_flows', 'about_contrast', 'about_clusters',
-           'about_rivals', 'fingerprint', 'in_words', 'about_methods']
+           'about_other_pairs', 'about_least_share', 'bounds_of', 'about_conversations', 'about_responses',
+           'about_links', 'beats_poisson', 'about_scores', 'about_covariates', 'about_flows', 'about_contrast',
+           'about_clusters', 'about_rivals', 'fingerprint', 'in_words', 'about_methods']
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #b4a3e370
 import hashlib
@@ -21,7 +21,7 @@ from .. import __version__
 from .groups.clusters import COORDINATION, Coordination
 from .groups.flows import MAY_BE_SLOW, SLOW
 from .pairs.edges import WITHDRAWN, EdgeTest
-from .replies.responses import Responses
+from .replies.responses import Responses, tells_nothing
 from .stages import Tests
 from .topics.links import ALIKE
 from ..model.parameters import Model, report_of
@@ -209,11 +209,30 @@ def bounds_of(answers: Responses) -> tuple[int, int]:
     return math.floor(100 * answers.share[0]), math.ceil(100 * answers.share[1])
 
 
-def tells_nothing(log: Log) -> bool:
-    """Whether a recorded parent is always the thread's first post, as on Slack, and so names nobody."""
-    parents = np.asarray(log.parents)
-    openers = np.unique(log.rooms, return_index=True)[1]
-    return log.items is not None and bool(np.isin(parents[parents >= 0], openers).all())
+def about_conversations(answers: Responses, log: Log) -> list[str]:
+    """What the words show, if users talk with one another and the record leaves much to infer."""
+    pairs = answers.pairs
+    if not answers.conversing or (pairs["responses"] - pairs["recorded"]).sum() < 0.05 * len(log):
+        return []
+    users = pd.Series(log.user_index).groupby(answers.events["conversation"].to_numpy())
+    talks = users.size()[users.nunique() > 1]
+    if talks.empty:
+        return []
+    top: Any = next(pairs.itertuples())
+    text = (
+        f"Going by the names, quotations and words in the posts, {percent(talks.sum() / len(log))} of "
+        f"the events are in {counted(len(talks), 'conversation')} of two users or more, typically of "
+        f"{talks.median():,.0f} events. The most answers are those of “{top.target}” to "
+        f"“{top.source}”, about {top.responses:,.0f}. These are estimates, and no test."
+    )
+    if answers.check is not None and "names" in answers.check.index:
+        row = answers.check.loc["names"]
+        text += (
+            f" In {row['replies']:,.0f} posts that open with a name, with that name hidden, it is "
+            f"guessed in {percent(row['accuracy'])}, against {percent(row['naive'])} for the latest "
+            "other user."
+        )
+    return [text]
 
 
 def about_responses(answers: Responses, edges: pd.DataFrame, log: Log) -> list[str]:
@@ -517,6 +536,12 @@ def about_methods(
         )
     if edges.ordered:
         parts.append("Events with the same timestamp were taken in the order of their rows.")
+    if tests.responses and tests.responses.by_words:
+        parts.append(
+            "Whom each post answers was inferred from its names, quotations and words, by a neural "
+            "network trained on the corpus of Kummerfeld et al. (2019) and three other logs. That "
+            "entered the counts of responses, and no q-value."
+        )
     if links is not None:
         parts.append(
             f"Links between topics had to pass two tests, each against {counted(links.sets, 'decoy')}: "

@@ -207,6 +207,8 @@ class Posts(NamedTuple):
 # %% ../../nbs/09_evidence/50_speakers.ipynb #c79342ca
 def posts_in_order(log: Log) -> Posts:
     """The posts of `log`, on the fine clock if the order within its ticks is real."""
-    sample = Sample.of(log)
-    times, ordered = fine_times(sample.log, resolution(log.times))
+    sample, tick = Sample.of(log), resolution(log.times)
+    if not tick and log.text is not None and len(instants := np.unique(log.times)) > 1:
+        tick = np.diff(instants).min()  # a short chat has too few gaps to show its tick
+    times, ordered = fine_times(sample.log, tick)
     return Posts.of(sample, times if ordered else None)

@@ -21,7 +21,14 @@ from .pairs.association import Timing, associate
 from .pairs.edges import EdgeTest, edge_rows, settled, with_unlisted
 from .pairs.pair_method import PAIRS
 from .pairs.sizes import Background, EdgeFit, Shared, along, sizes_of, with_network
-from .replies.responses import Responses, answer, by_pair, has_parents, recorded_replies
+from mic.evidence.replies.responses import (
+    Responses,
+    answer,
+    by_pair,
+    has_parents,
+    has_words,
+    recorded_replies,
+)
 from .scores import NestedModels, score_nested_models
 from .topics.excitation import link_lags
 from .topics.links import ByInteraction, ByRates, LinkTest, find_links
@@ -133,7 +140,7 @@ class Pairs(NamedTuple):
     """All that is found about pairs of users."""
 
     test: EdgeTest
-    answers: Responses | None  #: if the log has items or parents
+    answers: Responses | None  #: if the log has items, parents or text
     responses: sparse.coo_array  #: [event, parent], along the supported edges
     shared: Shared
 
@@ -158,7 +165,7 @@ def check_pairs(
 
     problem, answers = steps.problem_for(recipe), None
     table, rows["log_median"], shared = _timed(steps, recipe, null, problem, timing, rows)
-    if log.items is not None or has_parents(log):
+    if log.items is not None or has_parents(log) or has_words(log):
         answers = answer(log, True, client=steps.job.client, timed=table, free=timing.free)
         table, rows = answers.table, with_unlisted(rows, timing, by_pair(log, answers.table))
     ends = rows["source"].to_numpy(), rows["target"].to_numpy()

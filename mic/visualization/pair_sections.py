@@ -329,7 +329,7 @@ def _bounds_table(answers: Responses) -> dict[str, Any]:
 
 
 def replies_section(findings: Findings) -> Section:
-    """Empty without items or parents."""
+    """Empty without items, parents or text."""
     if not (answers := findings.responses) or answers.pairs.empty:
         return []
     known = has_parents(log := findings.log)
@@ -349,8 +349,12 @@ def replies_section(findings: Findings) -> Section:
             of=ends("user"),
         ),
     ]
-    if answers.check is not None and not tells_nothing(log):
-        names = {"hidden": "parents hidden", "accuracy": "user named", "naive": "by the naive rule"}
+    if answers.check is not None and (not known or not tells_nothing(log)):
+        names = {
+            "hidden": "parents hidden" if known else "hidden",
+            "accuracy": "user named",
+            "naive": "by the naive rule",
+        }
         names |= {
             "stated": "stated probability",
             "calibration_error": "gap between stated and right",
@@ -359,7 +363,10 @@ def replies_section(findings: Findings) -> Section:
         check = answers.check.reset_index()
         parts += [
             "To check the inference, the recorded parents were hidden: all of them, and then half at a time. "
-            "A reply with no earlier event to choose from is not checked, and a large log is sampled.",
+            "A reply with no earlier event to choose from is not checked, and a large log is sampled."
+            if known
+            else "To check the inference, the name was hidden in some posts that open with one. Those are "
+            "harder than most, since people name somebody when it would otherwise be unclear.",
             table(
                 check.rename(columns=names),
                 formats | {"replies": ",d"},

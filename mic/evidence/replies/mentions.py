@@ -188,7 +188,7 @@ def find_mentions(
 
 # %% ../../../nbs/09_evidence/66_replies/15_mentions.ipynb #06bb86ef
 @compiled
-def _dots(one: tuple[Any, ...], other: tuple[Any, ...], rows: Integers, others: Integers) -> Floats:
+def _dots(one: tuple[Any, ...], other: tuple[Any, ...], rows: Integers, others: Integers) -> Any:
     found = np.zeros(len(rows), np.float32)
     for k in range(len(rows)):
         if rows[k] >= 0 and others[k] >= 0:

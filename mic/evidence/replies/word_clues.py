@@ -123,7 +123,7 @@ class Chat:
         columns += [start, self.texts.quoted[rows], self.named.to.post(writers, rows, -1)]
         for users in (writers, *self.called[rows].T):
             columns += [self.spoke.post(users, rows, -1 - k) for k in range(OF_NAMED)]
-        options = -np.sort(-np.column_stack(columns), axis=1)
+        options = -np.sort(-np.column_stack(columns).clip(-1), axis=1)
         kept = (options >= start[:, None]) & (np.diff(options, prepend=-1) != 0)
         kept &= (posts.times[options] < posts.times[rows, None]) | (options == rows[:, None])
         return rows.repeat(kept.sum(axis=1)), options[kept]

@@ -35,7 +35,7 @@ from tools.results import TAUGHT_SHARE, text_log
 FILE = ROOT / "mic" / "evidence" / "replies" / "words.npz"
 #: For each log, whether a post without a parent opens something. With a reply button it need not.
 COMPLETE = {"ubuntu_train": True, "discord": False, "r_devel": True, "reddit2006": True}
-HIDDEN, EPOCHS, BATCH, RATE, DECAY = (128, 64), 11, 256, 3e-3, 0.05
+HIDDEN, EPOCHS, BATCH, RATE, DECAY = (96, 48), 5, 256, 3e-3, 0.05
 ROOMS_OF_A_PHRASE, USES_OF_A_PHRASE = 12, 25
 
 

@@ -48,6 +48,7 @@ _MODULES = {
     "evidence.replies.responses": "responses",
     "evidence.analysis": "flows contrast analyze",
     "evidence.findings": "Findings",
+    "visualization.networks": "plot_periods",
     "visualization.layers": "layers_layout write_gexf plot_layers",
     "visualization.model_plots": (
         "plot_responses plot_origins plot_interaction plot_influencers plot_response "
@@ -176,6 +177,7 @@ if TYPE_CHECKING:
         plot_responses as plot_responses,
         plot_rhythm as plot_rhythm,
     )
+    from mic.visualization.networks import plot_periods as plot_periods
     from mic.visualization.reporting import report as report
     from mic.visualization.study_plots import (
         plot_clusters as plot_clusters,

@@ -204,6 +204,26 @@ RULES = {
     r"that of @ → @, with # for every 100 \(95% interval # to #\)": lambda t, *x: flow(t, *x)[:5],
     r"@ → @ goes from # to # for every 100 events \(a difference of #, 95% interval # to #, "
     r"q (?:= )?([^)]+)\)": difference,
+    r"Half of the # .*? come from # of the # users\. @ gives the most: #, to # other": lambda t, *_: (
+        round((given := t.people["raw answers_given"]).sum()),
+        (given.cumsum() < given.sum() / 2).sum() + 1,
+        len(given),
+        *t.people.loc[0, ["user", "answers given", "people answered"]],
+    ),
+    r"(\S+) in the period from ([\d: -]+), typically after ~": lambda t, _, start, __: (
+        t.periods.set_index("from", drop=False).loc[start, ["answered", "from", "wait"]]
+    ),
+    r"Of # pairs? tested for a change over time, # changed"
+    r".*? @ → @ \w+ around ([\d: -]+), from # to # ": lambda t, *_: (
+        counts_of(t, "changes")["pairs tested"],
+        len(t.changes),
+        *t.changes.loc[0, ["source", "target", "moment", "before", "after"]],
+    ),
+    r"Supported edges hold #% of that flow": lambda t, share: [
+        share
+        if int(share) in set((100 * t.group_flows.eval("`raw along_edges` / `raw events`")).round())
+        else None
+    ],
     r"Of # flows, # differ": lambda t, *_: (
         len(t.group_contrast),
         t.group_contrast["raw supported"].sum(),

@@ -165,3 +165,30 @@ def busy_chat(
             time += 5 + rng.exponential(35)
     times, *columns = map(np.array, zip(*rows, strict=True))
     return _export(times, **dict(zip(("user", "text", "talk", "answers"), columns, strict=True)))
+
+
+def comings_and_goings(seed: int, with_pace: bool = False) -> pd.DataFrame:
+    """Sixty users join, leave and change pace. Twenty steady edges of 0.3 run while both are there.
+
+    With `with_pace`, a target who gets busier answers more in proportion.
+    """
+    rng = np.random.default_rng(seed)
+    stay = np.column_stack([rng.uniform(-60, 70, 60), rng.uniform(130, 260, 60)]).clip(0, 200) * DAY
+    turn, factor = rng.uniform(50, 150, 60) * DAY, rng.choice([1 / 3, 1, 3], 60)
+
+    def pace(user: Any, times: Any) -> Any:
+        there = (times > stay[user, 0]) & (times < stay[user, 1])
+        return there * np.where(times < turn[user], 1, factor[user]) / np.maximum(factor[user], 1)
+
+    user, starts = np.arange(60).repeat(300), rng.uniform(0, 200 * DAY, 18_000)
+    kept = rng.random(len(user)) < pace(user, starts)
+    sizes = rng.geometric(0.6, kept.sum())
+    user, times = (
+        user[kept].repeat(sizes),
+        starts[kept].repeat(sizes) + rng.exponential(10 * MINUTE, sizes.sum()),
+    )
+    asked, target = times[user < 20], user[user < 20] + 20
+    chance = 0.45 * pace(target, asked) if with_pace else 0.3 * (pace(target, asked) > 0)
+    answered = rng.random(len(asked)) < chance
+    later = asked[answered] + rng.exponential(5 * MINUTE, answered.sum())
+    return _export(np.append(times, later), user=np.append(user, target[answered]))

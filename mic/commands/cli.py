@@ -270,6 +270,12 @@ _OWN_FLAGS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
         ),
         (
             "model",
+            "--every",
+            "the length of the periods over which the community is followed, such as 1y, 3mo or 1w",
+            {"metavar": "LENGTH", "type": _quantity},
+        ),
+        (
+            "model",
             "--bots",
             "test the accounts that the export marks as bots too",
             {"action": "store_true"},

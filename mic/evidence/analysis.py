@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .community import period_edges
 from .decoys import closed_up
 from .engines.errors import check_fdr
 from .findings import Findings, together
@@ -172,6 +173,7 @@ def analyze(
     resume: bool | Stages = False,
     bots: bool = False,
     pseudonyms: bool = False,
+    every: Duration | None = None,
 ) -> Findings:
     """Find who responds to whom and which topics feed each other, and test it against decoys.
 
@@ -200,6 +202,8 @@ def analyze(
         bots: Test the bots of `log.profiles` too. By default they are only in the crowd.
         pseudonyms: Give users, topics and threads random labels, and leave out all ids, text and notes
             on reading. `findings.key` maps the labels back, and is written nowhere.
+        every: The length of `findings.periods`, such as "1y", "3mo", "1w" or "6h"; by default one that
+            suits the log.
 
     Returns:
         `Findings`. Its `edges` between users and `links` between topics have the columns `source`,
@@ -233,6 +237,7 @@ def analyze(
     log, graph, groups, between = prepared.log, prepared.graph, prepared.groups, prepared.between
     masked = as_events(log.changed(text=None), given_first)
     check_fittable(masked)
+    period_edges(log, every)  # so that a bad one is refused before the work
     candidates, mismatch = candidate_edges(log, graph)
     given = gather(log, None, variant="pooled", given_first=given_first, covariates=covariates)
     threads = None if threads is None else check_count("threads", threads)
@@ -251,8 +256,11 @@ def analyze(
         settled = fdr, prepared.linkable, prepared.alike, time_limit, words
         stages.begin(STAGES, whole, lambda: _identity(job, covariates, seed, *settled))
         nested, model, tests = _run_stages(prepared, job, tested, stages, fdr, seed, time_limit)
+    by_flow, course = (
+        measure_flows(of_flows, tests.along_edges, fdr, client) if of_flows else (None, None)
+    )
     by_group = (
-        of_flows and measure_flows(of_flows, tests.along_edges, fdr, client),
+        by_flow,
         of_contrast and measure_contrast(of_contrast, tests.along_edges, fdr, client),
     )
 
@@ -291,6 +299,8 @@ def analyze(
         prepared.key,
         original if pseudonyms else None,
         of_flows and of_flows.groups,
+        course,
+        every,
     )
 
 
@@ -369,7 +379,7 @@ def flows(
         1      a      b
     """
     fdr, study = check_fdr(fdr), Study.of(as_events(log), by, None, slowest)
-    return measure_flows(study, _responses(study, edges, fdr, client), fdr, client)
+    return measure_flows(study, _responses(study, edges, fdr, client), fdr, client)[0]
 
 # %% ../../nbs/09_evidence/90_analysis.ipynb #3070d8ec
 def contrast(

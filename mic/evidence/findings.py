@@ -17,9 +17,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from . import sentences
+from .changes import changes_of, edge_series, flow_series, link_series
+from .community import Community, Loss, loss_of, people_of, period_edges, periods_of
 from .decoys import Shifts
 from .engines.errors import per_occasion
 from .groups.clusters import Coordination
+from .groups.flows import FlowCourse
 from .groups.histories import Grouping
 from .pairs.association import IN_ITEMS
 from .pairs.edges import EdgeTest, power
@@ -292,7 +295,7 @@ class Findings:
     """What a log supports, as `analyze` returns it.
 
     The results are `edges`, `links`, `together`, `rivals`, `clusters`, `influencers`, `responses`,
-    `origins`, `sentences()` and `methods()`.
+    `people`, `periods`, `changes`, `origins`, `sentences()` and `methods()`.
 
     Args:
         log: The events that were analysed.
@@ -304,7 +307,8 @@ class Findings:
         given, whole: The number of events before any topics were left out, and those events.
         flows, contrast: As from `mic.flows` and `mic.contrast`, if `groups=` and `between=` were given.
         settings: The seed, and the other arguments of `analyze` that were given, as text.
-        groups: The group of each event.
+        groups, course: The group of each event, and how the flows run over time.
+        every: The length of the `periods`, if one was given.
         key, original: With `pseudonyms=True`, what each label stands for, and the log as it was given.
 
     Example:
@@ -333,6 +337,8 @@ class Findings:
     key: pd.DataFrame | None = None  #: by pseudonym, its `kind` and `label`
     original: Log | None = None  #: the log that the pseudonyms stand for
     groups: Grouping | None = None  #: of each event, if any were given
+    course: FlowCourse | None = None  #: of the flows, over time
+    every: Duration | None = None  #: the length of a period, if one was given
 
     def checked(self, log: Any) -> Self:
         """These findings, if `log` is None or is the one that they are of."""
@@ -379,11 +385,57 @@ class Findings:
 
     @property
     def responses(self) -> Responses | None:
-        """Who answered whom; None if the log has no items and no parents.
+        """Who answered whom; None if the log has no items, parents or text.
 
         It is as from `mic.responses`, but also knows the timing of each pair. `edges` has its sums.
         """
         return self.tests.responses
+
+    @cached_property
+    def community(self) -> Community:
+        """The answers and the openings that `people`, `periods` and `without` count."""
+        return Community.of(self.log, self.responses, self.tests.along_edges)
+
+    @cached_property
+    def people(self) -> pd.DataFrame:
+        """Who answers, and who gets answered: a row per user, those who give most answers first.
+
+        It has their `events`, the threads of which they wrote the `openings`, their `answers_given` and
+        `answers_received`, the `people_answered`, and their `first` and `last` times. `given_recorded`
+        says how many of the answers are on record, and `given_lower` and `given_upper` allow for the
+        inferred ones; likewise for `received`. `attrs["basis"]` says what the answers rest on.
+        """
+        return people_of(self.community)
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """How the community fares over time: a row per period, under its start.
+
+        It has the active `users`, the `newcomers`, the share of openings that are `answered`, the median
+        `wait` for that in the log's unit of time, and the `concentration`: the fewest people who give
+        half of the answers. `newcomers_answered` is the share for newcomers' openings, and `observed`
+        the part of the period that the log covers.
+        """
+        return periods_of(self.community, period_edges(self.log, self.every))
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """Whether each supported edge, link and flow changed in strength, and at which `moment`.
+
+        `before` and `after` are the responses for each event of the source. `of` is "edge", "link" or
+        "flow", and `change` is "began", "ended", "grew" or "shrank". Pairs with under 12 responses are
+        not tested. The moment of a row that is not `supported` means nothing.
+        """
+        kinds = {"edge": edge_series(self.log, self.tests.along_edges)}
+        if self.tests.links:
+            kinds["link"] = link_series(self.log, self.tests.links.table)
+        if self.course and self.flows is not None:
+            kinds["flow"] = flow_series(self.course, self.flows)
+        return changes_of(self.log, kinds, self.fdr)
+
+    def without(self, users: Any) -> Loss:
+        """The answers that would be lost if this user left, or this list of users."""
+        return loss_of(self.community, users)
 
     @cached_property
     def links(self) -> pd.DataFrame:
@@ -515,6 +567,8 @@ class Findings:
             *sentences.about_clusters(self.coordination, self.log.unit),
             *(answered or sentences.about_least_share(self.edges, len(self.log), self.fdr)),
             *(sentences.about_conversations(self.responses, self.log) if self.responses else []),
+            *sentences.about_community(self.people, self.periods, self.log.unit),
+            *sentences.about_changes(self.changes, self.fdr),
             *sentences.about_links(self.links, self.fdr),
             *sentences.about_rivals(self.rivals, self.fdr),
             *sentences.about_covariates(self.covariates),

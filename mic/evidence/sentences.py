@@ -3,21 +3,23 @@
 # %% auto #0
 __all__ = ['REFLEX', 'TOO_QUICK', 'ROUTES', 'LISTED', 'percent', 'two_digits', 'per_hundred', 'q_in_words', 'interval',
            'lag_in_words', 'how_sure', 'arrow', 'about_power', 'about_edges', 'about_influencers', 'pairs_by_kind',
-           'about_other_pairs', 'about_least_share', 'bounds_of', 'about_conversations', 'about_responses',
-           'about_links', 'beats_poisson', 'about_scores', 'about_covariates', 'about_flows', 'about_contrast',
-           'about_clusters', 'about_rivals', 'fingerprint', 'in_words', 'about_methods']
+           'about_other_pairs', 'about_least_share', 'bounds_of', 'about_conversations', 'moment_in_words',
+           'about_community', 'about_changes', 'about_responses', 'about_links', 'beats_poisson', 'about_scores',
+           'about_covariates', 'about_flows', 'about_contrast', 'about_clusters', 'about_rivals', 'fingerprint',
+           'in_words', 'about_methods']
 
 # %% ../../nbs/09_evidence/80_sentences.ipynb #b4a3e370
 import hashlib
 import json
 import math
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .. import __version__
+from .community import fewest_for_half
 from .groups.clusters import COORDINATION, Coordination
 from .groups.flows import MAY_BE_SLOW, SLOW
 from .pairs.edges import WITHDRAWN, EdgeTest
@@ -233,6 +235,51 @@ def about_conversations(answers: Responses, log: Log) -> list[str]:
             "other user."
         )
     return [text]
+
+
+def moment_in_words(moment: Any) -> str:
+    """A date, with its time of day unless that is midnight; or a reading of the clock."""
+    if not isinstance(moment, pd.Timestamp):
+        return f"{moment:,.6g}"
+    return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def about_community(people: pd.DataFrame, periods: pd.DataFrame, unit: str | None) -> list[str]:
+    """Who gives the answers, and the first and the last whole period; nothing without threads."""
+    total = people["answers_given"].sum()
+    if total < 20 or people["openings"].isna().all() or not people["given_lower"].iloc[0]:
+        return []
+    few, top = fewest_for_half(people["answers_given"]), people.iloc[0]
+    basis = {"recorded": "recorded answers", "inferred": "answers, as inferred,"}.get(
+        people.attrs["basis"], "answers"
+    )
+    text = (
+        f"Half of the {total:,.0f} {basis} come from {few:,.0f} of the {counted(len(people), 'user')}. "
+        f"“{people.index[0]}” gives the most: {top['answers_given']:,.0f}, to "
+        f"{top['people_answered']:,.0f} other users."
+    )
+    whole = periods[(periods["observed"] > 0.9) & (periods["openings"] >= 20)].dropna(subset="wait")
+    if len(whole) > 1:
+        first, last = (
+            f"{percent(row.answered)} in the period from {moment_in_words(row.Index)}, typically after "
+            f"{lag_in_words(row.wait, unit)}"
+            for row in cast(Any, whole.iloc[[0, -1]].itertuples())
+        )
+        text += f" Of the openings, another person took up {first}; and {last}."
+    return [text]
+
+
+def about_changes(changes: pd.DataFrame, fdr: float) -> list[str]:
+    """Nothing, if no change is supported."""
+    if (found := changes[changes["supported"]]).empty:
+        return []
+    best: Any = next(found.itertuples())
+    return [
+        f"Of {counted(len(changes), 'pair')} tested for a change over time, {len(found):,} changed, at a "
+        f"false discovery rate of {fdr * 100:g}%. The clearest: the {best.of} {arrow(best)} {best.change} "
+        f"around {moment_in_words(best.moment)}, from {per_hundred(best.before)} to "
+        f"{per_hundred(best.after)} responses for every 100 events."
+    ]
 
 
 def about_responses(answers: Responses, edges: pd.DataFrame, log: Log) -> list[str]:

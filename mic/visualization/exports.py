@@ -306,6 +306,8 @@ FINDINGS_FILES = (
     "edges.csv",
     "links.csv",
     "influencers.csv",
+    "people.csv",
+    "periods.csv",
     "scores.csv",
     "findings.txt",
     "network.gexf",
@@ -326,6 +328,7 @@ _STUDIES = {
     "co_shares": "timing-pairs.csv",
     "rivals": "topic-rivals.csv",
     "together": "together-pairs.csv",
+    "changes": "changes.csv",
 }
 
 
@@ -357,7 +360,7 @@ def _write_replies(findings: Findings, path: Path) -> None:
 
 def draft_findings(findings: Findings, path: Path) -> None:
     """Write the files of `write_findings` one by one, into a draft."""
-    for name in ("edges", "links", "influencers", "scores"):
+    for name in ("edges", "links", "influencers", "people", "periods", "scores"):
         write_table(
             getattr(findings, name), path / f"{name}.csv", index=name not in ("edges", "links")
         )

@@ -14,7 +14,16 @@ import pandas as pd
 
 from ..evidence.findings import Findings, against_truth
 from ..evidence.scores import NO_BETTER, Holdout, hold_out
-from ..evidence.sentences import beats_poisson, lag_in_words, pairs_by_kind, percent, two_digits
+from mic.evidence.sentences import (
+    beats_poisson,
+    lag_in_words,
+    moment_in_words,
+    pairs_by_kind,
+    per_hundred,
+    percent,
+    q_in_words,
+    two_digits,
+)
 from ..model.parameters import Model
 from ..notation.errors import InputError, cautions_of, warn
 from ..notation.labels import counted
@@ -31,6 +40,7 @@ from mic.visualization.model_sections import (
     truth_section,
     typical_section,
 )
+from .networks import MEASURES, plot_periods
 from .pages import Section, figure, lags, table, write_page
 from mic.visualization.pair_sections import (
     clusters_section,
@@ -63,6 +73,8 @@ def _tests_table(findings: Findings) -> dict[str, Any]:
         )
     if len(rivals):
         rows.append(("rivals", len(rivals), rivals["supported"].sum(), np.nan, np.nan))
+    if len(changes := findings.changes):
+        rows.append(("changes", len(changes), changes["supported"].sum(), np.nan, np.nan))
     formats: dict[str, Any] = dict.fromkeys(["pairs tested", "supported", "sets of decoys"], ",.0f")
     formats["best decoy's evidence"] = two_digits
     return table(pd.DataFrame(rows, columns=["test of", *formats]), formats, name="tests")
@@ -169,6 +181,67 @@ def _scores_section(findings: Findings) -> Section:
     ]
 
 
+def _people_section(findings: Findings) -> Section:
+    people, periods, unit = findings.people, findings.periods, findings.log.unit
+    if people["answers_given"].sum() < 1 or people["openings"].isna().all():
+        return []
+    shown = people.iloc[:, :5].rename(columns=lambda name: name.replace("_", " ")).reset_index()
+    shown.insert(4, "of those, on record", people["given_recorded"].to_numpy())
+    by_period = (
+        periods.iloc[:, :9]
+        .drop(columns=["events", "answers"])
+        .rename(columns={"newcomers_answered": "newcomers answered"})
+    )
+    by_period.insert(0, "from", [moment_in_words(x) for x in periods.index])
+    formats: dict[str, Any] = dict.fromkeys(
+        ["users", "newcomers", "concentration", "openings"], ",.0f"
+    )
+    formats |= {"answered": percent, "newcomers answered": percent, "wait": lags(unit)}
+    panels = [partial(lambda of, ax: plot_periods(findings, of, ax=ax), of) for of in MEASURES]
+    caption = "Period by period. A hollow mark is of a period that the log covers only in part."
+    return [
+        f"These are counts of answers ({people.attrs['basis']}), and no tests. An opening is the first "
+        "post of a thread or a conversation, and is answered if another person posts there.",
+        table(
+            shown,
+            dict.fromkeys(shown.columns[1:], ",.0f"),
+            name="people",
+            whole=people.reset_index(),
+            of={"user": "user"},
+        ),
+        repr(findings.without(people.index[0])),
+        figure(caption, (8.8, 6), *panels, columns=2),
+        "The concentration is the fewest people who give half the answers. Everybody is new in the first "
+        "period, and the very last openings are left out, having had no time to be answered.",
+        table(
+            by_period.reset_index(drop=True), formats, name="periods", whole=periods.reset_index()
+        ),
+    ]
+
+
+def _changes_section(findings: Findings) -> Section:
+    changes = findings.changes
+    if not changes["supported"].any():
+        return (
+            [f"No change is supported, among {counted(len(changes), 'pair')} tested."]
+            if len(changes)
+            else []
+        )
+    found = changes[changes["supported"]]
+    shown = found[["source", "target", "of", "change", "moment", "before", "after", "q_value"]]
+    formats = {
+        "moment": moment_in_words,
+        "before": per_hundred,
+        "after": per_hundred,
+        "q": q_in_words,
+    }
+    return [
+        "The responses for every 100 events of the source, before and after the likeliest moment. A user "
+        "who joins, leaves or gets busier is no change. One long thread can be.",
+        table(shown.rename(columns={"q_value": "q"}), formats, name="changes", whole=found),
+    ]
+
+
 def _covariates_section(findings: Findings) -> Section:
     if (effects := findings.covariates).empty:
         return []
@@ -214,8 +287,9 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
     model, log, width = findings.model, findings.log, len(findings.log.cascades)
     anything = findings.edges["supported"].any() or findings.links["supported"].any()
     layers, future, checks = [], [], []
-    if anything and width > 1:
+    if anything or (width == 1 and findings.community.table.nnz):
         caption = "Supported edges and links only. A user has the blend of their topics' colours."
+        caption = caption if width > 1 else "Who answers whom, among the leading users."
         layers = [
             figure(caption, (8.8 if width > 10 else 7, 7), lambda ax: plot_layers(findings, ax=ax))
         ]
@@ -241,12 +315,14 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
         "What the covariates add": _covariates_section(findings),
         "Who acts after whom": edges_section(findings),
         "Who answered whom": replies_section(findings),
+        "Who carries the community": _people_section(findings),
+        "What changed": _changes_section(findings),
         "Who acts together": together_section(findings),
         "Coordination in timing": clusters_section(findings),
         "What the topics are about": typical_section(findings.log),
         "Which topics feed each other": links_section(findings),
         "Which topics compete": rivals_section(findings),
-        "The supported network": layers,
+        "The supported network" if width > 1 else "The network": layers,
         "Real evidence against the decoys'": _decoys_section(findings),
         "What each part adds to prediction": _scores_section(findings),
         "What comes next": future,

@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..evidence.findings import Findings
+from ..evidence.sentences import moment_in_words
 from ..model.parameters import VARIANTS, Model
 from ..notation.clock import format_duration
 from ..notation.errors import MicWarning, warn
@@ -27,7 +28,7 @@ from ..simulator.synthetic import synthetic_model
 from ..theory.effects import remove_users
 from ..theory.forecasting import expected_counts
 from ..theory.stationary import binned_counts
-from .layers import default_thresholds, layers_layout, plot_layers
+from .layers import default_thresholds, in_period, layers_layout, plot_layers
 from .model_plots import plot_interaction
 from .style import axes, side_legend, to_png
 
@@ -311,9 +312,14 @@ class Explorer(widgets.VBox):
         self._reset_thresholds()
         self.user = _picker("User", self.events.counts())
         self.cascade = _picker("Cascade", self.events.counts("cascade"))
+        dated = self.findings is not None and len(self.findings.log.windows) == 1
+        starts = self.findings.periods.index if self.findings and dated else []
+        periods = [("all", None), *((moment_in_words(x), x) for x in starts)]
+        self.period = widgets.SelectionSlider(options=periods, description="Period", **_SLIDER)
         self.button = widgets.Button(description="Remove the user", disabled=True)
         self.status, self.details, self.view = widgets.HTML(), widgets.HTML(), picture()
         drawing = [self.angle, self.user_threshold, self.cascade_threshold, self.user, self.cascade]
+        drawing += [self.period] * dated
         for control in drawing:
             control.observe(self.redraw, "value")
         for control in (self.user, self.cascade):
@@ -342,8 +348,11 @@ class Explorer(widgets.VBox):
         with messages_in(self.status):
             many = len(self.model.cascades) > 10
             figure = Figure((8.2 if many else 6.2, 6.6))
+            layers, self.period.disabled = self.layers, not self.layers.tested
+            if self.findings and layers.tested and self.period.value is not None:
+                layers = in_period(layers, self.findings, self.period.value)
             plot_layers(
-                self.layers,
+                layers,
                 angle=self.angle.value,
                 user_threshold=self.user_threshold.value,
                 cascade_threshold=self.cascade_threshold.value,

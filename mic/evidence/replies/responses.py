@@ -2,8 +2,8 @@
 
 # %% auto #0
 __all__ = ['BEHIND', 'SILENCES', 'CLEARLY', 'MARGIN', 'AT_ONCE', 'Table', 'MOST_CHECKED', 'MUTUAL', 'possible', 'certain',
-           'candidates_of', 'guesses', 'check_guesses', 'summed_up', 'by_pair', 'recorded_replies', 'has_parents',
-           'tells_nothing', 'has_words', 'conversations_of', 'Responses', 'answer', 'responses']
+           'candidates_of', 'guesses', 'check_guesses', 'summed_up', 'on_record', 'by_pair', 'recorded_replies',
+           'has_parents', 'tells_nothing', 'has_words', 'conversations_of', 'Responses', 'answer', 'responses']
 
 # %% ../../../nbs/09_evidence/66_replies/40_responses.ipynb #bde81b56
 from collections.abc import Iterator
@@ -177,7 +177,7 @@ def _guessed(
     return sparse.csr_array((sizes, ends), (len(posts.users), size))[posts.of_event]
 
 
-def _on_record(log: Log) -> Table:
+def on_record(log: Log) -> Table:
     """[event, parent]: 1 where an event answers another user, or a placeholder does."""
     parents, users = np.asarray(log.parents), log.user_index
     other = (users[parents] != users) | log.crowd_only[users]
@@ -201,7 +201,7 @@ def by_pair(log: Log, table: Table) -> Table:
 
 def recorded_replies(log: Log) -> Table:
     """[source, target]: the target's posts that answer the source on record."""
-    return by_pair(log, _on_record(log)).rint().astype(int)
+    return by_pair(log, on_record(log)).rint().astype(int)
 
 
 def _answers_outside(log: Log) -> Any:
@@ -336,7 +336,7 @@ def answer(
     lower, upper = certain(posts), possible(posts)
     outside = np.bincount(posts.of_event, known & _answers_outside(log)) > 0
     settled = known & ((record.parents[:-1] >= 0) | outside)
-    timed, given = nothing if timed is None else timed, _on_record(log) if known else nothing
+    timed, given = nothing if timed is None else timed, on_record(log) if known else nothing
     if known:
         timed = _beside_the_record(log, posts, timed, settled[posts.of_event])
     executor, follows, conversing = Executor(client=client), None, False

@@ -48,6 +48,7 @@ _MODULES = {
     "evidence.replies.responses": "responses",
     "evidence.analysis": "flows contrast analyze",
     "evidence.findings": "Findings",
+    "evidence.spread.fitting_spread": "fit_spread",
     "visualization.networks": "plot_periods",
     "visualization.layers": "layers_layout write_gexf plot_layers",
     "visualization.model_plots": (
@@ -87,6 +88,7 @@ if TYPE_CHECKING:
     from mic.evidence.placebos import placebo as placebo
     from mic.evidence.replies.responses import responses as responses
     from mic.evidence.scores import compare as compare
+    from mic.evidence.spread.fitting_spread import fit_spread as fit_spread
     from mic.evidence.uncertainty import summary as summary
     from mic.kernels.curves import Exponential as Exponential, Steps as Steps
     from mic.kernels.rhythm import Rhythm as Rhythm

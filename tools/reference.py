@@ -15,6 +15,8 @@ OTHER_NAMES = {
     "theory.moments": "Moments",
     "evidence.diagnostics": "Residuals",
     "evidence.replies.responses": "Responses",
+    "evidence.community": "Loss",
+    "evidence.spread.fitting_spread": "Spread",
     "evidence.uncertainty": "Summary",
     "evidence.backtesting": "Backtest",
     "visualization.layers": "Layers",

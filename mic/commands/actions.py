@@ -299,6 +299,12 @@ def _say_estimates(model: Model, log: Log, held: Holdout | None, influencers: pd
     say("", title, table.to_string(float_format=f"{{:.{digits}f}}".format))
 
 
+def _say_growing(findings: Findings) -> None:
+    rows: Any = findings.growing.head(3).itertuples()
+    if listed := [f"“{x.Index}”, from {x.seen:,} events to about {x.size:,.0f}" for x in rows]:
+        say(f"The live items that are likely to grow most: {'; '.join(listed)}.")
+
+
 def _say_findings(findings: Findings) -> None:
     say(*(f"Note: {note}" for note in findings.notes))
     for sentence in findings.sentences():
@@ -380,6 +386,7 @@ def _analyze(options: dict[str, dict[str, Any]]) -> None:
         save(findings.model, draft / "model.mic")
         draft_findings(findings, draft)
         _say_findings(findings)
+        _say_growing(findings)
         _write_reports(pages, findings, log, draft)
     _say_written(output["out"], "the findings, their tables and the model", pages)
 

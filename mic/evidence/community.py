@@ -17,7 +17,7 @@ from .replies.responses import Responses, by_pair, has_parents, on_record
 from .speakers import post_shares
 from ..notation.clock import Duration, to_dates, to_duration, to_times
 from ..notation.compiled import Floats, Integers
-from ..notation.errors import InputError, some
+from ..notation.errors import InputError
 from ..notation.labels import counted, locate
 from ..notation.logs import Log
 
@@ -234,8 +234,9 @@ class Loss:
     basis: str  #: of the answers, as in `Community`
 
     def __repr__(self) -> str:
+        names = ", ".join(f"“{user}”" for user in self.users)
         text = (
-            f"Without {some(pd.Index(self.users))}, the others would have had {self.answers:,.0f} fewer "
+            f"Without {names}, the others would have had {self.answers:,.0f} fewer "
             f"answers ({self.share:.0%} of theirs)"
         )
         if self.openings is not None:

@@ -29,6 +29,7 @@ from .pairs.edges import EdgeTest, power
 from .pairs.pair_method import PAIRS
 from .replies.responses import Responses, has_parents
 from .sentences import about_methods
+from .spread.fitting_spread import growing_items
 from .stages import Tests
 from .topics.links import COLUMNS
 from ..likelihood.scoring import attribute
@@ -295,7 +296,7 @@ class Findings:
     """What a log supports, as `analyze` returns it.
 
     The results are `edges`, `links`, `together`, `rivals`, `clusters`, `influencers`, `responses`,
-    `people`, `periods`, `changes`, `origins`, `sentences()` and `methods()`.
+    `people`, `periods`, `changes`, `growing`, `origins`, `sentences()` and `methods()`.
 
     Args:
         log: The events that were analysed.
@@ -432,6 +433,14 @@ class Findings:
         if self.course and self.flows is not None:
             kinds["flow"] = flow_series(self.course, self.flows)
         return changes_of(self.log, kinds, self.fdr)
+
+    @cached_property
+    def growing(self) -> pd.DataFrame:
+        """The live items, those with most events to come first, as from `sizes` of `mic.fit_spread`.
+
+        It is empty if the log has no items, or too few old ones to learn from.
+        """
+        return growing_items(self.log).rename_axis("item")
 
     def without(self, users: Any) -> Loss:
         """The answers that would be lost if this user left, or this list of users."""

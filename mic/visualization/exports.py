@@ -329,6 +329,7 @@ _STUDIES = {
     "rivals": "topic-rivals.csv",
     "together": "together-pairs.csv",
     "changes": "changes.csv",
+    "growing": "growing-items.csv",
 }
 
 
@@ -340,7 +341,7 @@ def _write_studies(findings: Findings, path: Path) -> None:
             file.startswith("timing") and findings.coordination.second,
         )
         if table is not None and (len(table) or tested):
-            write_table(table, path / file, index=False)
+            write_table(table, path / file, index=name == "growing")
 
 
 def _write_replies(findings: Findings, path: Path) -> None:

@@ -562,7 +562,7 @@ def _draw_cascades(ax: Axes, layers: Layers, points: Floats, edges: pd.DataFrame
         _name_nodes(ax, names, points, diameters / 2, edges, fontsize=10)
 
 # %% ../../nbs/10_visualization/20_layers.ipynb #bcfce270
-_MOST_LINES, _MOST_NAMES = 120, 22
+_MOST_LINES = 90
 
 
 def _draw_people(ax: Axes, layers: Layers, angle: float, chosen: int | None, least: float) -> Axes:
@@ -575,7 +575,7 @@ def _draw_people(ax: Axes, layers: Layers, angle: float, chosen: int | None, lea
         pairs["source"].isin(shown) & pairs["target"].isin(shown) & (pairs["responses"] >= 0.5)
     ]
     pairs = pairs[pairs["strength"].fillna(0) >= least].nlargest(_MOST_LINES, "responses")[::-1]
-    widths = 0.4 + 3 * np.sqrt(pairs["responses"] / pairs["responses"].max())
+    widths = 0.5 + 3.5 * pairs["responses"] / pairs["responses"].max()
     for supported, ink in ((False, "#c4c9d0"), (True, "#3d4752")):
         some = pairs["supported"] == supported
         lines = np.stack([points[pairs["source"][some]], points[pairs["target"][some]]], axis=1)
@@ -594,12 +594,11 @@ def _draw_people(ax: Axes, layers: Layers, angle: float, chosen: int | None, lea
     )
     ax.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.08), aspect="equal")
     ax.set_axis_off()
-    lines_of = np.bincount(pairs[["source", "target"]].to_numpy().ravel(), minlength=len(users))
-    named = shown[
-        np.lexsort((-diameters[shown], lines_of[shown] == 0, shown != chosen))[:_MOST_NAMES]
-    ]
-    names = {user: plain(users.index[user], 18) for user in named}
-    _name_nodes(ax, names, points, diameters / 2, pairs, fontsize=9)
+    halo = [withStroke(linewidth=3, foreground="white")]
+    for user in shown:
+        name, below = plain(users.index[user], 14), (0, -diameters[user] / 2 - 1)
+        style: dict[str, Any] = {"ha": "center", "va": "top", "fontsize": 8.5, "path_effects": halo}
+        ax.annotate(name, tuple(points[user]), below, textcoords="offset points", zorder=9, **style)
     active = int(np.count_nonzero(users["events"]))
     note = (
         f"The leading {len(shown):,} of {active:,} users. " * (len(shown) < active)

@@ -54,7 +54,7 @@ def answers_between(findings: Findings, events: Any = True) -> pd.DataFrame:
     return found.assign(supported=pd.MultiIndex.from_frame(found.iloc[:, :2]).isin(supported))
 
 # %% ../../nbs/10_visualization/15_networks.ipynb #8e154608
-MOST_PEOPLE = 60
+MOST_PEOPLE = 32
 
 
 def leading_places(answers: pd.DataFrame, events: Integers, seed: Any) -> pd.Series:

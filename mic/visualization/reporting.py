@@ -41,7 +41,7 @@ from mic.visualization.model_sections import (
     typical_section,
 )
 from .networks import MEASURES, plot_periods
-from .pages import Section, figure, lags, table, write_page
+from .pages import Section, figure, lags, table, with_interval, write_page
 from mic.visualization.pair_sections import (
     clusters_section,
     contrast_section,
@@ -242,6 +242,27 @@ def _changes_section(findings: Findings) -> Section:
     ]
 
 
+def _growing_section(findings: Findings) -> Section:
+    if (items := findings.growing).empty:
+        return []
+    unit, (model, rule) = findings.log.unit, items.attrs["errors"].values()
+    shown = items[["age", "seen"]].assign(expected=with_interval(items, "size", "{:,.0f}".format))
+    return [
+        "These items were still young when the log ended. Each has the events that it is expected to reach "
+        f"by the age of {lag_in_words(items.attrs['until'], unit)}, with a 90% interval. On earlier items, "
+        f"the squared error in log₂ of the size was {model:.2f}, against {rule:.2f} for a rule that goes by "
+        f"the count alone{'' if model < rule else ', so these are no better than that rule'}.",
+        table(
+            shown.reset_index(),
+            {"age": lags(unit), "seen": ",d"},
+            name="growing-items",
+            whole=items.reset_index(),
+            keys={"expected": items["size"]},
+            of={"item": "thread"},
+        ),
+    ]
+
+
 def _covariates_section(findings: Findings) -> Section:
     if (effects := findings.covariates).empty:
         return []
@@ -312,6 +333,7 @@ def findings_sections(findings: Findings, truth: Model | None) -> dict[str, Sect
         "Recovered against the truth": known,
         "Flows between groups": flows_section(findings),
         "How the flows differ": contrast_section(findings),
+        "What is still growing": _growing_section(findings),
         "What the covariates add": _covariates_section(findings),
         "Who acts after whom": edges_section(findings),
         "Who answered whom": replies_section(findings),

@@ -314,7 +314,7 @@ class Explorer(widgets.VBox):
         self.cascade = _picker("Cascade", self.events.counts("cascade"))
         dated = self.findings is not None and len(self.findings.log.windows) == 1
         starts = self.findings.periods.index if self.findings and dated else []
-        periods = [("all", None), *((moment_in_words(x), x) for x in starts)]
+        periods = [("all", -1), *((moment_in_words(x), k) for k, x in enumerate(starts))]
         self.period = widgets.SelectionSlider(options=periods, description="Period", **_SLIDER)
         self.button = widgets.Button(description="Remove the user", disabled=True)
         self.status, self.details, self.view = widgets.HTML(), widgets.HTML(), picture()
@@ -349,8 +349,10 @@ class Explorer(widgets.VBox):
             many = len(self.model.cascades) > 10
             figure = Figure((8.2 if many else 6.2, 6.6))
             layers, self.period.disabled = self.layers, not self.layers.tested
-            if self.findings and layers.tested and self.period.value is not None:
-                layers = in_period(layers, self.findings, self.period.value)
+            if self.findings and layers.tested and self.period.value >= 0:
+                layers = in_period(
+                    layers, self.findings, self.findings.periods.index[self.period.value]
+                )
             plot_layers(
                 layers,
                 angle=self.angle.value,

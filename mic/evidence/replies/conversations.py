@@ -105,7 +105,7 @@ def join(chances: sparse.csr_array) -> tuple[Integers, Integers]:
     )
 
 # %% ../../../nbs/09_evidence/66_replies/30_conversations.ipynb #283d0e19
-AT_ONCE, LEAST_CHANCE = 1024, 1e-3  # posts; and a smaller chance is not kept
+AT_ONCE, LEAST_CHANCE = 1024, 5e-3  # posts; and a smaller chance is not kept
 
 
 class Guesses:

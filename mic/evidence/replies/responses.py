@@ -351,15 +351,17 @@ def answer(
         left = (left + 1e-12) * ~settled[posts.of_event]
         follows = _followed(posts, heard, np.where(telling, record.parents[:-1], -1))
         check, reliability = summed_up(heard.marks)
+        del heard
     else:
         weights = learn(lessons(found, record), start) if known else start
         guessed = _guessed(found, record if known else None, weights, executor)
         left = (1 - timed.sum(axis=1)).clip(0) * ~settled[posts.of_event]
         left *= _answering(lower, upper, settled)[posts.of_event] + 1e-12
         check, reliability = check_guesses(found, record, start) if known else (None, None)
-    inferred = timed + _scaled(guessed, left)
-    conditional = _scaled(inferred, ~settled[posts.of_event] / (timed.sum(axis=1) + left + 1e-300))
-    likeliest, probability = _likeliest(log, conditional + given)
+    if_any = ~settled[posts.of_event] / (timed.sum(axis=1) + left + 1e-300)
+    likeliest, probability = _likeliest(
+        log, _scaled(timed, if_any) + given + _scaled(guessed, left * if_any)
+    )
 
     recorded = np.asarray(log.parents) >= 0 if known else np.zeros(len(log), bool)
     sources = np.append(log.users.to_numpy(object), [None])[

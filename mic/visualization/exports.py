@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 
 from ..evidence.findings import Findings
+from ..evidence.replies.responses import has_parents, tells_nothing
 from ..model.mixing import Boltzmann
 from ..model.parameters import Model
 from ..model.storage import _inherit, atomic_write
@@ -355,7 +356,7 @@ def _write_replies(findings: Findings, path: Path) -> None:
         events["id"] = log.reply_table()["id"].to_numpy()
     write_table(events.join(answers.events), path / _REPLIES[0])
     write_table(answers.pairs, path / _REPLIES[1], index=False)
-    if answers.check is not None:
+    if answers.check is not None and not (has_parents(log) and tells_nothing(log)):
         write_table(answers.check, path / _REPLIES[2])
 
 

@@ -183,6 +183,8 @@ RULES = {
         len(t.timing_clusters),
         t.timing_clusters["raw size"].sum(),
     ),
+    r"half the time on # such items": lambda t, needed: [needed],  # no result, but the test's power
+    r"closest pair does so on # item": lambda t, _: [t.timing_pairs["raw items"].max()],
     r"largest has # users on # items?, typically (?:~ apart|at)": lambda t, *x: (
         *t.timing_clusters.loc[0, ["size", "items"]],
         x[2] and t.timing_clusters["typical gap"][0],

@@ -1,5 +1,6 @@
-"""Install mic with the oldest libraries that settings.ini allows, and run it as a user would."""
+"""Install mic with the oldest series of each library that settings.ini allows, and run it."""
 
+import re
 import subprocess
 import tempfile
 import venv
@@ -20,7 +21,7 @@ mic.report(findings, log)
 def main() -> None:
     settings = ConfigParser()
     settings.read(ROOT / "settings.ini", "utf-8")
-    oldest = settings["package"]["requirements"].replace(">=", "==").split()
+    oldest = re.sub(r">=(\S+)", r"==\1.*", settings["package"]["requirements"]).split()
     with tempfile.TemporaryDirectory() as folder:
         venv.create(folder, with_pip=True)
         for arguments in (

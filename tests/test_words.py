@@ -109,3 +109,10 @@ def test_odd_texts_and_tiny_logs():
         events = mic.responses(mic.read_events(table, text="text")).events
         assert events["probability"].dropna().between(0, 1 + 1e-6).all()
         assert "[deleted]" not in set(events["source"]) and (events["follows"] < events.index).all()
+
+
+@pytest.mark.parametrize("by", ["user", "author"])
+def test_a_placebo_of_a_chat_has_no_conversations(by):
+    found = mic.analyze(mic.placebo(read(busy_chat(3)), by))
+    assert "conversations of two users" not in repr(found)
+    assert not found.edges["supported"].any() and found.people["answers_given"].sum() == 0

@@ -128,7 +128,8 @@ def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None 
             events. A much shorter one leaves real conversations in place.
 
     Returns:
-        A log of the same kind, with the same counts and no parents. One by author has no kept
+        A log of the same kind, with the same counts and no parents. One by user or by author has no
+        text. One by author has no kept
         columns either, since those may describe the user.
 
     Example:
@@ -167,6 +168,8 @@ def placebo(log: Any, by: str = "user", seed: Any = 0, *, step: Duration | None 
         raise InputError(f"step={step!r} leaves no room to shift in this log. Give a shorter one.")
     times, ends = shifted(log, log.user_index if by == "user" else log.cascade_index, length, rng)
     note = f"This is a placebo: its {by}s were shifted apart in time."
+    if by == "user":  # the names and quotations in the text would still tie users together
+        log = log.changed(text=None)
     return in_windows(
         log, np.column_stack([log.windows[:, 0], ends]), times=times, **_NO_REPLIES, notes=(note,)
     )
